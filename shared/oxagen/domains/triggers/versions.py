@@ -37,7 +37,10 @@ def lock_to_fire(session: Session) -> int:
 
 
 def record(session: Session, trigger_ids: Sequence[UUID]) -> None:
-    """Puts these triggers, as they now stand, in force. The caller holds `lock_to_edit`."""
+    """Puts these triggers, as they now stand, in force. The caller holds `lock_to_edit`.
+
+    All the versions of one transaction start at the same moment, so that no event falls between them.
+    """
     session.run(SQL.record, ids=jsontext.dumps(trigger_ids))
 
 

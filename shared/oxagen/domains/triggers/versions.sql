@@ -2,9 +2,16 @@
 SELECT triggers.lock(:exclusive);
 
 -- name: record
-INSERT INTO triggers.workspace_agent_trigger_version (workspace_id, trigger_id, version, event_def_id, event_def_version, definition)
+-- The setting carries the moment of a transaction's first version to its others. now() would not do: it is from
+-- before the lock was won, and events that came in between may have been judged already.
+INSERT INTO triggers.workspace_agent_trigger_version (
+    workspace_id, trigger_id, version, event_def_id, event_def_version, definition, valid_from
+)
 SELECT t.workspace_id, t.id, t.version, d.id, d.version,
-    to_jsonb(t) - '{id,workspace_id,version,created_at,updated_at}'::text[]
+    to_jsonb(t) - '{id,workspace_id,version,created_at,updated_at}'::text[],
+    set_config('oxagen.edited_at', coalesce(
+        nullif(current_setting('oxagen.edited_at', true), ''), oxagen.rfc3339(clock_timestamp())
+    ), true)::timestamptz
 FROM jsonb_array_elements_text(:ids::jsonb) AS given (id), LATERAL (
     SELECT * FROM triggers.workspace_agent_trigger WHERE workspace_id = :workspace_id AND id = given.id::uuid LIMIT 1
 ) t, LATERAL (
