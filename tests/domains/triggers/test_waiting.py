@@ -8,6 +8,7 @@ import pytest
 
 from oxagen.domains import triggers, workspaces
 from oxagen.domains.triggers import waiting
+from oxagen.handlers.duties import trim_events
 from oxagen.infra.database import connect
 from oxagen.infra.errors import Conflict
 from tests.support.triggers import (
@@ -21,6 +22,7 @@ from tests.support.triggers import (
     runs_of,
     send,
 )
+from tests.support.waiting import wait_for
 from tests.support.workspace import audit_rows
 
 # Far enough off that no test sees it come by itself.
@@ -114,6 +116,19 @@ def test_a_new_cron_line_moves_the_waiting_events(session):
     edit(session, trigger, batch_cron="0 0 1 1 *")
     [match] = triggers.list_matches(session, triggers.MatchQuery(state="waiting")).items
     assert match.due_at == datetime(datetime.now(UTC).year + 1, 1, 1, tzinfo=UTC)
+
+
+def test_a_new_cron_line_leaves_due_what_was_released_just_before_it(session):
+    trigger = make_trigger(session, **LEAP_DAY, max_concurrent_runs=1)
+    first = send(session)
+    release(session, trigger, state="waiting")
+    second = send(session)
+    with session.transaction(), connect(session.workspace_id) as other:
+        release(other, trigger, state="waiting")
+        edit(session, trigger, batch_cron="0 10 29 2 *")
+    end_runs(session, trigger)
+    triggers.start_waiting(session, [trigger.id])
+    assert batches_of(session, trigger) == [first, second]
 
 
 def test_deleting_a_trigger_drops_what_was_waiting(session):
@@ -221,6 +236,21 @@ def test_held_events_can_be_released_or_dropped_and_both_are_audited(session):
     assert len(audit_rows(session, "trigger.matches_dropped")) == 1
 
 
+def test_two_drops_at_once_take_different_events_of_a_disabled_trigger(session, superuser):
+    trigger = make_trigger(session, max_runs_per_hour=1)
+    send(session, 3)
+    edit(session, trigger, enabled=False)
+    one = triggers.Selection(limit=1)
+    with connect(session.workspace_id) as other, ThreadPoolExecutor(1) as pool:
+        pid = other.value("SELECT pg_backend_pid()")
+        with session.transaction():
+            triggers.drop_matches(session, ACTOR, trigger.id, one)
+            second = pool.submit(triggers.drop_matches, other, ACTOR, trigger.id, one)
+            wait_for(lambda: superuser.value("SELECT pg_blocking_pids(:pid)", pid=pid))
+        assert second.result().count == 1
+    assert kept_back(session) == {}
+
+
 def test_released_events_still_wait_for_a_free_place(session):
     trigger = make_trigger(session, max_runs_per_hour=1, max_concurrent_runs=2)
     send(session, 5)
@@ -243,6 +273,19 @@ def test_the_sweeper_takes_workspaces_in_turn(fresh_database, session, monkeypat
         assert runs_of(other, quiet)[0].started_at < runs_of(session, busy)[2].started_at
 
 
+def test_the_log_keeps_a_batch_older_than_its_retention_until_its_run_ends(
+    fresh_database, session, superuser
+):
+    trigger = make_trigger(session, **LEAP_DAY)
+    send(session, 2)
+    superuser.run("UPDATE ontology.event_log SET logged_at = now() - interval '400 days'")
+    assert trim_events.run() == 0
+    let_ticks_pass(session)
+    assert (triggers.start_due(), trim_events.run()) == (1, 0)
+    end_runs(session, trigger)
+    assert trim_events.run() == 2
+
+
 def test_a_settled_match_is_kept_exactly_as_long_as_its_event(fresh_database, session, superuser):
     trigger = make_trigger(session, max_runs_per_hour=1)
     fired, held = send(session, 2)
@@ -251,7 +294,6 @@ def test_a_settled_match_is_kept_exactly_as_long_as_its_event(fresh_database, se
     assert triggers.trim_matches() == 0
     missed = triggers.ReplayRequest(since="2000-01-01", only_missed=True)
     assert triggers.replay(session, ACTOR, trigger.id, missed).already_handled == 2
-    assert triggers.oldest_needed_event(session) is not None
 
     superuser.run("DELETE FROM ontology.event_log WHERE event_id = :id", id=fired)
     superuser.run("UPDATE ontology.event_log SET logged_at = now() - interval '390 days'")

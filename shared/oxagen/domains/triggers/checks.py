@@ -1,4 +1,4 @@
-"""What is refused when a trigger is saved, and what only earns a warning."""
+"""What is refused when a trigger is saved or asked to run, and what only earns a warning."""
 
 from collections.abc import Container
 from datetime import UTC, datetime
@@ -8,7 +8,7 @@ from oxagen.domains.ontology import documents
 from oxagen.domains.triggers import schedule
 from oxagen.domains.triggers.models import RunRequest, TriggerSettings
 from oxagen.infra.database import Session
-from oxagen.infra.errors import Invalid, NotFound
+from oxagen.infra.errors import Conflict, Invalid, NotFound
 from oxagen.infra.settings import get_settings, variable_name
 
 
@@ -38,6 +38,11 @@ def check_schedule(trigger: TriggerSettings) -> None:
         schedule.next_time(trigger.batch_cron, trigger.time_zone, datetime.now(UTC))
     elif trigger.execution_mode == "batched" and trigger.batch_max_size is None:
         raise Invalid("A batched trigger needs batch_cron, batch_max_size or both.", field="batch_cron")
+
+
+def check_enabled(trigger: TriggerSettings) -> None:
+    if not trigger.enabled:
+        raise Conflict("The trigger is switched off. Enable it first.")
 
 
 def warnings_for(trigger: TriggerSettings) -> list[str]:

@@ -36,9 +36,10 @@ UPDATE triggers.workspace_agent_trigger SET is_deleted = true, version = version
 WHERE workspace_id = :workspace_id AND id = :id;
 
 -- name: reschedule_matches
--- What was already due stays due.
+-- What is already due stays due, even if it became so while this transaction waited for its lock.
 UPDATE triggers.match SET due_at = :due_at
-WHERE workspace_id = :workspace_id AND trigger_id = :id AND state = 'waiting' AND (due_at IS NULL OR due_at > now());
+WHERE workspace_id = :workspace_id AND trigger_id = :id AND state = 'waiting'
+    AND (due_at IS NULL OR due_at > clock_timestamp());
 
 -- name: drop_matches
 UPDATE triggers.match SET state = 'dropped', reason = 'deleted'

@@ -6,11 +6,9 @@ from uuid import UUID
 from pydantic import Field
 
 from oxagen.domains import audit
-from oxagen.domains.triggers import snapshots, waiting
-from oxagen.domains.triggers.editing import get_trigger
+from oxagen.domains.triggers import checks, snapshots, waiting
 from oxagen.infra import jsontext
 from oxagen.infra.database import Session
-from oxagen.infra.errors import Conflict
 from oxagen.infra.models import Input, Name, Record
 from oxagen.infra.queries import Queries
 
@@ -34,9 +32,7 @@ class Affected(Record):
 def release_matches(session: Session, actor: audit.Actor, trigger_id: UUID, selection: Selection) -> Affected:
     """Makes them due now. Held ones pass the hourly and spend limits, but still wait for a free place."""
     with session.transaction():
-        waiting.lock_queue(session, trigger_id)
-        if not get_trigger(session, trigger_id).enabled:
-            raise Conflict("The trigger is switched off. Enable it first.")
+        checks.check_enabled(waiting.lock_queue(session, trigger_id))
         count = _change(session, trigger_id, selection, "waiting")
         runs = waiting.plan_runs(session, [trigger_id])
         audit.append(session, actor, _entry("trigger.matches_released", trigger_id, selection, count))
@@ -47,7 +43,6 @@ def release_matches(session: Session, actor: audit.Actor, trigger_id: UUID, sele
 def drop_matches(session: Session, actor: audit.Actor, trigger_id: UUID, selection: Selection) -> Affected:
     with session.transaction():
         waiting.lock_queue(session, trigger_id)
-        get_trigger(session, trigger_id)
         count = _change(session, trigger_id, selection, "dropped")
         audit.append(session, actor, _entry("trigger.matches_dropped", trigger_id, selection, count))
     return Affected(count=count)

@@ -90,7 +90,7 @@ def due_at(definition: JsonObject, arrival: datetime) -> datetime | None:
 
 
 def oldest_needed_event(session: Session) -> datetime | None:
-    """When the oldest event that is waiting or held was logged. The log must keep it."""
+    """When the oldest event that is waiting, held or in an open run was logged. The log must keep it."""
     logged_at: datetime | None = session.value(SQL.oldest_needed_event)
     return logged_at
 

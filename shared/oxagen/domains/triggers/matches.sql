@@ -22,9 +22,15 @@ WHERE workspace_id = :workspace_id AND state IN ('waiting', 'held')
 GROUP BY trigger_id, trigger_name, state, reason ORDER BY count(*) DESC;
 
 -- name: oldest_needed_event
-SELECT min(l.logged_at) FROM triggers.match m
-JOIN ontology.event_log l ON l.workspace_id = m.workspace_id AND l.event_id = m.event_id
-WHERE m.workspace_id = :workspace_id AND m.state IN ('waiting', 'held');
+-- One statement, so that a match which is just firing is seen as one or the other.
+SELECT min(l.logged_at) FROM (
+    SELECT event_id FROM triggers.match WHERE workspace_id = :workspace_id AND state IN ('waiting', 'held')
+    UNION ALL
+    SELECT jsonb_array_elements_text(event_ids) FROM triggers.workspace_agent_trigger_run
+    WHERE workspace_id = :workspace_id AND ended_at IS NULL
+) needed, LATERAL (
+    SELECT logged_at FROM ontology.event_log WHERE workspace_id = :workspace_id AND event_id = needed.event_id LIMIT 1
+) l;
 
 -- name: workspaces_with_old_matches
 -- Across workspaces. The cut-off follows the log, which one held event can keep long past its retention. A replay

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from oxagen.domains import audit
 from oxagen.domains.ontology import event_log
-from oxagen.domains.triggers import filters, lineage, listeners, matches, snapshots, waiting
+from oxagen.domains.triggers import checks, filters, lineage, listeners, matches, snapshots, waiting
 from oxagen.domains.triggers.backtesting import MAX_SCANNED, scan
 from oxagen.domains.triggers.editing import get_trigger
 from oxagen.domains.triggers.event_defs import get_event_def
@@ -48,16 +48,15 @@ def replay(session: Session, actor: audit.Actor, trigger_id: UUID, request: Repl
     """Uses the trigger as it is now. A dry run is audited too, and changes nothing else."""
     request = request.model_copy(update={"until": request.until or datetime.now(UTC)})
     trigger = get_trigger(session, trigger_id)
-    if not (trigger.enabled or request.dry_run):
-        raise Conflict("The trigger is switched off. Enable it first.")
+    if not request.dry_run:
+        checks.check_enabled(trigger)
     scanned, found = _find(session, trigger, request)
     passing = [
         c for c in found if not lineage.stop_reason(c.lineage, str(trigger_id), trigger.allow_self_trigger)
     ]
     with session.transaction():
-        # Or two replays of missed events could both find one missing.
-        waiting.lock_queue(session, trigger_id)
-        if get_trigger(session, trigger_id).version != trigger.version:
+        # Without the lock, two replays of missed events could both find one missing.
+        if waiting.lock_queue(session, trigger_id).version != trigger.version:
             raise Conflict("The trigger was edited while the log was being read. Try again.")
         handled = _already_handled(session, trigger_id, [cause.event_id for cause in passing])
         causes = [cause for cause in passing if not (request.only_missed and cause.event_id in handled)]

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from uuid import UUID
 
 from oxagen.domains.triggers import schedule, snapshots, versions
+from oxagen.domains.triggers.editing import get_trigger
 from oxagen.domains.triggers.models import DEFAULT_BATCH_SIZE, WorkspaceAgentTrigger
 from oxagen.infra import jsontext
 from oxagen.infra.database import Role, Row, Session, connect
@@ -33,7 +34,7 @@ def plan_runs(session: Session, trigger_ids: Collection[UUID | str]) -> list[Jso
     if not trigger_ids:
         return []
     runs = []
-    for row in session.all(SQL.lock_triggers, ids=jsontext.dumps(sorted(set(map(str, trigger_ids))))):
+    for row in session.all(SQL.lock_enabled_triggers, ids=jsontext.dumps(sorted(set(map(str, trigger_ids))))):
         try:
             runs += _take_turn(session, WorkspaceAgentTrigger.model_validate(row))
         except (Invalid, ValueError) as error:
@@ -41,10 +42,11 @@ def plan_runs(session: Session, trigger_ids: Collection[UUID | str]) -> list[Jso
     return runs
 
 
-def lock_queue(session: Session, trigger_id: UUID) -> None:
-    """Until the transaction ends, nobody else edits this trigger or starts its waiting matches."""
+def lock_queue(session: Session, trigger_id: UUID) -> WorkspaceAgentTrigger:
+    """Until the transaction ends, nobody else edits this trigger, or starts or drops its matches."""
     versions.lock_to_fire(session)
-    session.run(SQL.lock_triggers, ids=jsontext.dumps([trigger_id]))
+    session.run(SQL.lock_trigger, id=trigger_id)
+    return get_trigger(session, trigger_id)
 
 
 def start_waiting(session: Session, trigger_ids: Collection[UUID | str | None]) -> int:

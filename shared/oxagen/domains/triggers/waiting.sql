@@ -1,10 +1,13 @@
--- name: lock_triggers
+-- name: lock_enabled_triggers
 -- In the order given, which is the same everywhere.
 SELECT t.* FROM jsonb_array_elements_text(:ids::jsonb) AS given (id), LATERAL (
     SELECT * FROM triggers.workspace_agent_trigger
     WHERE workspace_id = :workspace_id AND id = given.id::uuid AND enabled AND NOT is_deleted
     FOR NO KEY UPDATE
 ) t;
+
+-- name: lock_trigger
+SELECT id FROM triggers.workspace_agent_trigger WHERE workspace_id = :workspace_id AND id = :id FOR NO KEY UPDATE;
 
 -- name: waiting_for_a_place
 SELECT t.id FROM jsonb_array_elements_text(:ids::jsonb) AS given (id), LATERAL (
