@@ -1,11 +1,11 @@
 """A workspace's event definitions and triggers as one document, in which each goes by its name."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, Field
 
-from oxagen.domains.triggers.editing import CAUTIOUS_LIMITS, TriggerQuery, list_triggers
+from oxagen.domains.triggers.editing import CAUTIOUS_LIMITS, TriggerQuery, list_triggers, with_cautious_limits
 from oxagen.domains.triggers.event_defs import NameQuery, NewEventDef, OntologyEventDef, list_event_defs
 from oxagen.domains.triggers.models import TriggerSettings, WorkspaceAgentTrigger
 from oxagen.infra.database import Session
@@ -27,11 +27,7 @@ class NamedTrigger(TriggerSettings):
 
     def settings(self) -> JsonObject:
         """Every field, with the limits that creating it would give."""
-        fields = self.model_dump(mode="json")
-        if self.agent_kind != "notifier":
-            fields |= {
-                name: limit for name, limit in CAUTIOUS_LIMITS.items() if name not in self.model_fields_set
-            }
+        fields = with_cautious_limits(self, self.model_fields_set).model_dump(mode="json")
         return {"name": self.name, "event_def": self.event_def} | fields
 
 
@@ -110,7 +106,7 @@ def without_defaults(trigger: JsonObject) -> JsonObject:
 
 def _every(listing: Callable[..., Page[M]]) -> list[M]:
     found: list[M] = []
-    cursor: Any = None
+    cursor = None
     while True:
         page = listing(limit=MAX_LIMIT, cursor=cursor)
         found += page.items

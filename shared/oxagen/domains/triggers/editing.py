@@ -2,13 +2,13 @@
 
 from collections.abc import Container
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 from uuid import UUID
 
 from oxagen.domains import audit
 from oxagen.domains.triggers import checks, matches, versions
 from oxagen.domains.triggers.event_defs import NameQuery, get_event_def
-from oxagen.domains.triggers.models import NewTrigger, TriggerUpdate, WorkspaceAgentTrigger
+from oxagen.domains.triggers.models import NewTrigger, TriggerSettings, TriggerUpdate, WorkspaceAgentTrigger
 from oxagen.infra import jsontext
 from oxagen.infra.database import Row, Session
 from oxagen.infra.errors import Invalid, NotFound
@@ -25,6 +25,8 @@ _UNPRICED = (
     "will not stop them. Give the price in OXAGEN_MODEL_PRICES."
 )
 
+Settings = TypeVar("Settings", bound=TriggerSettings)
+
 
 class TriggerQuery(NameQuery):
     enabled: bool | None = None
@@ -32,7 +34,7 @@ class TriggerQuery(NameQuery):
 
 
 def create_trigger(session: Session, actor: audit.Actor, new: NewTrigger) -> WorkspaceAgentTrigger:
-    new = _with_cautious_limits(new, new.model_fields_set)
+    new = with_cautious_limits(new, new.model_fields_set)
     with session.transaction():
         versions.lock_to_edit(session)
         _check(session, new, NewTrigger.model_fields)
@@ -66,7 +68,7 @@ def update_trigger(
         current = before.model_dump(include=set(NewTrigger.model_fields))
         wanted = parse(NewTrigger, current | update.model_dump(exclude_unset=True))
         if before.agent_kind == "notifier":
-            wanted = _with_cautious_limits(wanted, update.model_fields_set)
+            wanted = with_cautious_limits(wanted, update.model_fields_set)
         if changed := {name for name, value in wanted.model_dump().items() if value != current[name]}:
             _check(session, wanted, changed)
             after = _read(session, session.one(SQL.update, id=trigger_id, trigger=jsontext.dumps(wanted)))
@@ -92,7 +94,7 @@ def delete_trigger(session: Session, actor: audit.Actor, trigger_id: UUID) -> No
         audit.append(session, actor, entry)
 
 
-def _with_cautious_limits(trigger: NewTrigger, given: Container[str]) -> NewTrigger:
+def with_cautious_limits(trigger: Settings, given: Container[str]) -> Settings:
     if trigger.agent_kind == "notifier":
         return trigger
     unset = {name for name in CAUTIOUS_LIMITS if name not in given and getattr(trigger, name) is None}
