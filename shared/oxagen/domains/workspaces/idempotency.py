@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from datetime import timedelta
 
-from oxagen.domains.workspaces.keys import SQL
 from oxagen.infra import secrets
 from oxagen.infra.database import Role, Session, connect
 from oxagen.infra.errors import Conflict, Invalid
+from oxagen.infra.queries import Queries
+
+SQL = Queries(__file__, "idempotency.sql")
 
 KEPT_FOR = timedelta(hours=24)
 MAX_KEY_LENGTH = 255

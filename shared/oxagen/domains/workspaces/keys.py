@@ -15,7 +15,7 @@ from oxagen.infra.models import Input, Name, Record
 from oxagen.infra.paging import Page, PageQuery, page
 from oxagen.infra.queries import Queries
 
-SQL = Queries(__file__)
+SQL = Queries(__file__, "keys.sql")
 
 KEY_PREFIX = "oxa_"
 _SHOWN_CHARACTERS = len(KEY_PREFIX) + 6

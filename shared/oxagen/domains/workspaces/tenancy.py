@@ -6,10 +6,13 @@ from uuid import UUID, uuid4
 from pydantic import Field
 
 from oxagen.domains import audit
-from oxagen.domains.workspaces.keys import SQL, NewApiKey, Scope, create_key
+from oxagen.domains.workspaces.keys import NewApiKey, Scope, create_key
 from oxagen.infra.database import Role, Session, connect
 from oxagen.infra.errors import NotFound
 from oxagen.infra.models import Input, Name, Record, parse
+from oxagen.infra.queries import Queries
+
+SQL = Queries(__file__, "tenancy.sql")
 
 
 class NewWorkspace(Input):
