@@ -4,6 +4,7 @@ from oxagen.domains.triggers.filters import FilterIndex, explain, matches, parse
 from oxagen.domains.triggers.filters.fields import leaves
 
 ABSENT = {"exists": False}
+DOTLESS_I = "\N{LATIN SMALL LETTER DOTLESS I}"
 
 
 def passes(written, event):
@@ -32,6 +33,8 @@ def passes(written, event):
         ({"suffix": ""}, ["", "x"], [1]),
         ({"suffix": {"equals-ignore-case": ".Md"}}, ["a.mD"], ["a.mdx"]),
         ({"equals-ignore-case": "Straße"}, ["STRASSE", "straße"], ["straßen", 1]),
+        ({"equals-ignore-case": "STRASSE"}, ["straße"], ["strase"]),
+        ({"equals-ignore-case": DOTLESS_I}, [DOTLESS_I], ["I", "i"]),
         ({"wildcard": "a*b*c"}, ["abc", "a\nb-c", "abcbc"], ["acb", "abcd", "ac"]),
         ({"wildcard": "ab*ba"}, ["abba"], ["aba"]),
         ({"wildcard": "*needle*"}, ["needle", "a needle here"], ["needl"]),
@@ -49,6 +52,7 @@ def passes(written, event):
         ({"numeric": ["<=", -1.5]}, [-1.5, -2], [-1, None]),
         ({"numeric": [">", 0, "<=", 5]}, [0.1, 5], [0, 5.000001, 10**400]),
         ({"cidr": "10.0.0.9/24"}, ["10.0.0.0", "10.0.0.255"], ["10.0.1.0", "::1", "10.0.0", 167772161]),
+        ({"cidr": "10.0.0.0/255.255.255.0"}, ["10.0.0.255"], ["10.0.1.0"]),
         ({"cidr": "2001:db8::/32"}, ["2001:DB8::1"], ["2001:db9::1", "10.0.0.1"]),
         ({"exists": True}, [None, "", False, [1]], [{}, {"a": 1}, [], [{"a": 1}]]),
         (ABSENT, [{}, {"a": 1}, [], [{"a": 1}]], [None, "", [1]]),
@@ -74,6 +78,12 @@ def test_dots_and_nesting_mean_the_same_in_filters_and_events(written, event):
 
 def test_an_event_can_describe_one_object_in_both_ways():
     assert passes({"a": {"b": 1, "c": 2}}, {"a": {"b": 1}, "a.c": 2})
+
+
+def test_a_dotted_key_beside_an_array_is_one_more_element():
+    event = {"a": [{"b": 1}], "a.c": 2}
+    assert passes({"a.c": 2}, event)
+    assert not passes({"a.b": 1, "a.c": 2}, event)
 
 
 @pytest.mark.parametrize(

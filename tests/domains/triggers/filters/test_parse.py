@@ -19,7 +19,7 @@ EITHER = {"$or": [{"x": 1}, {"y": 1}]}
         ({"a": {}}, "filter.a", "name a field"),
         ({"a": [[1]]}, "filter.a", "list that element alone"),
         ({"a": {"b": [{"prefx": "x"}]}}, "filter.a.b", "did you mean 'prefix'"),
-        ({"a": [{"zzz": 1}]}, "filter.a", "use one of anything-but"),
+        ({"a": [{"exactly": "a"}]}, "filter.a", "use one of anything-but"),
         ({"a": [{"prefix": "x", "suffix": "y"}]}, "filter.a", "an object of its own"),
         ({"a": [{"prefix": 1}]}, "filter.a", "takes a string"),
         ({"a": [{"exists": 1}]}, "filter.a", "true or false"),
