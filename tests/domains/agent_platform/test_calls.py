@@ -177,7 +177,12 @@ def test_a_developers_module_adds_a_tool(runs, model, configure, own_tools, tmp_
 
 
 @pytest.mark.parametrize(
-    ("error", "told"), [(Conflict("Sold out."), "Sold out."), (KeyError("password"), "crashed with KeyError")]
+    ("error", "told"),
+    [
+        (Conflict("Sold out."), "Sold out."),
+        (Conflict(""), ""),
+        (KeyError("password"), "crashed with KeyError"),
+    ],
 )
 def test_a_tool_that_fails_leaves_nothing_behind(runs, model, session, own_tools, error, told):
     @tool("shop.order")

@@ -77,38 +77,82 @@ def test_cancelling_stops_an_executor_that_is_waiting_for_the_model(runs, model,
     assert runs.verifies(run)
 
 
-def test_a_run_that_keeps_killing_its_executor_fails(fresh_database, runs, model, session):
-    run = runs.queue()
-    for _ in range(recovery.MAX_INTERRUPTIONS_IN_A_ROW):
-        leases.claim(session, leases.Lane.MODEL)
-        expire_leases(session)
-        recovery.requeue_expired_leases()
-    runs.execute()
+def replace_dispatch(send, batched):
+    """Makes `send`, given the event's properties, a notifier's tool. Returns the sizes of its batches."""
+    batches = []
 
-    assert "stopped 5 times in a row" in runs.get(run).error
-    assert model.requests == []
+    def one(context: agent_platform.ToolContext, channel: str, payload: dict) -> None:
+        send(**payload["event"]["properties"])
+
+    def many(calls):
+        batches.append(len(calls))
+        return [one(context, **arguments) for context, arguments in calls]
+
+    agent_platform.tool("notify.dispatch", agents=["notifier"], many=many if batched else None)(one)
+    return batches
 
 
-def test_a_run_that_keeps_stopping_its_executor_takes_none_of_its_batch_with_it(
-    fresh_database, runs, session, own_tools
-):
-    @agent_platform.tool("notify.dispatch", agents=["notifier"])
-    def fatal(context: agent_platform.ToolContext, channel: str, payload: dict) -> None:
-        if payload["event"]["properties"]["fatal"]:
-            raise Unavailable("The executor stops here.")
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_run_that_keeps_killing_its_executor_fails_alone(fresh_database, runs, session, own_tools, batched):
+    def send(fatal):
+        if fatal:
+            raise SystemExit  # Nothing catches it, so the database sees what it would of a killed process.
 
+    replace_dispatch(send, batched)
     runs.channel()
-    runs.notifier(persist_run_memory=True)
-    runs.fire(fatal=True)
-    runs.fire(3, fatal=False)
+    runs.notifier()
+    for fatal in (False, True, False):
+        runs.fire(fatal=fatal)
     for _ in range(recovery.MAX_INTERRUPTIONS_IN_A_ROW):
-        with pytest.raises(Unavailable):
+        with pytest.raises(SystemExit):
             runs.execute()
         expire_leases(session)
         recovery.requeue_expired_leases()
+    assert [run.status for run in runs.all()][:2] == ["completed", "failed"]
     runs.execute()
 
-    assert [run.status for run in runs.all()] == ["failed", "completed", "completed", "completed"]
+    _, fatal, last = runs.all()
+    assert "stopped 5 times in a row" in fatal.error
+    assert last.status == "completed"
+    assert runs.verifies(fatal)
+
+
+@pytest.mark.parametrize(("batched", "expected"), [(False, [1, 0, 2]), (True, [1, 0, 1, 0, 2])])
+def test_a_tools_error_fails_one_run_and_repeats_only_a_batch(runs, own_tools, batched, expected):
+    made = []
+
+    def send(n):
+        made.append(n)
+        return 1 / n
+
+    batches = replace_dispatch(send, batched)
+    runs.channel()
+    runs.notifier()
+    for n in (1, 0, 2):
+        runs.fire(n=n)
+    runs.execute()
+
+    assert [run.status for run in runs.all()] == ["completed", "failed", "completed"]
+    assert all(runs.verifies(run) for run in runs.all())
+    assert (made, batches) == (expected, [3] * batched)
+
+
+def test_a_developers_batch_leaves_out_a_run_that_was_cancelled_since_its_claim(
+    runs, session, actor, own_tools, monkeypatch
+):
+    def cancel_first(*arguments, still_held=leases.still_held):
+        agent_platform.cancel_run(session, actor, first.id)
+        return still_held(*arguments)
+
+    batches = replace_dispatch(lambda: None, batched=True)
+    monkeypatch.setattr(leases, "still_held", cancel_first)
+    runs.channel()
+    runs.notifier()
+    first, *_ = runs.fire(3)
+    runs.execute()
+
+    assert [run.status for run in runs.all()] == ["cancelled", "completed", "completed"]
+    assert batches == [2]
 
 
 def test_a_long_run_is_handed_on_between_steps(runs, model, session, configure):
@@ -163,12 +207,14 @@ def test_an_ending_run_makes_way_under_its_triggers_limit(runs):
     assert [run.status for run in runs.all()] == ["completed"] * 3
 
 
-def test_the_sweeper_wakes_a_workspace_whose_message_was_lost(fresh_database, runs, session, servers):
-    assert recovery.wake_queued_runs() == 0
+def test_the_sweeper_wakes_a_workspace_whose_message_was_lost(
+    fresh_database, runs, session, servers, monkeypatch
+):
     runs.queue(), runs.queue()
     before = len(servers.pubsub.published(Topic.RUNS, session.workspace_id))
-
-    assert wait_for(recovery.wake_queued_runs) == 1
+    for overdue_after, woken in ((600, 0), (0, 1)):
+        monkeypatch.setattr(recovery, "WAKE_AFTER_SECONDS", overdue_after)
+        assert recovery.wake_queued_runs() == woken
     assert len(servers.pubsub.published(Topic.RUNS, session.workspace_id)) == before + 1
 
 

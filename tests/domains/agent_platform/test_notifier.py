@@ -91,20 +91,6 @@ def test_a_run_whose_channel_has_gone_fails_alone(runs, session, actor):
     assert all(runs.verifies(run) for run in runs.all())
 
 
-def test_a_run_that_breaks_its_batch_fails_alone(runs, own_tools):
-    @tool("notify.dispatch", agents=["notifier"])
-    def fussy(context: ToolContext, channel: str, payload: dict) -> int:
-        return context.session.value("SELECT 1 / :n::integer", n=payload["event"]["properties"]["n"])
-
-    runs.notifier()
-    for n in (1, 0, 1):
-        runs.fire(n=n)
-    runs.execute()
-
-    assert [run.status for run in runs.all()] == ["completed", "failed", "completed"]
-    assert all(runs.verifies(run) for run in runs.all())
-
-
 @pytest.mark.parametrize("policy", [{"deny": ["notify.*"]}, {"allow": ["graph.*"]}])
 def test_the_tool_policy_binds_a_notifier(runs, policy):
     runs.notifier(tool_policy_json=policy)

@@ -75,7 +75,7 @@ def perform(journal: Journal, call: Call) -> None:
         if asked := journal.about(call.id, Action.APPROVAL_REQUESTED):
             # As the person saw them, with the defaults of that moment.
             call = call._replace(arguments=asked.content["arguments"])
-        if error := _attempt(journal, tool, call, ask=ruling.verdict == Verdict.ASK):
+        if (error := _attempt(journal, tool, call, ask=ruling.verdict == Verdict.ASK)) is not None:
             _record(journal, call, Action.TOOL_FAILED, error)
 
 

@@ -14,6 +14,7 @@ from oxagen.domains.agent_platform.ending import Outcome, RunFailed, end_runs, f
 from oxagen.domains.agent_platform.journal import Journal
 from oxagen.domains.agent_platform.leases import Lane, Lease, LeaseLost
 from oxagen.domains.agent_platform.settings import RunSettings
+from oxagen.domains.agent_platform.toolbox import find_tool
 from oxagen.infra.database import Session, connect
 from oxagen.infra.errors import NotConfigured, Unavailable
 from oxagen.infra.logging import log_context
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 # How long one request goes on starting the model-free runs that could not go in its batch.
 LEFTOVER_SECONDS = 20
+_BATCH_FAILED = "A batch of runs failed, so they will go one by one"
 
 
 def execute(workspace_id: UUID) -> int:
@@ -56,16 +58,39 @@ def _serve_batch(workspace_id: UUID) -> int:
 def _finish_batch(session: Session) -> tuple[int, int] | None:
     """How many runs it ended, and at most how many it left at the head of the queue."""
     try:
+        tool = find_tool(notifier.TOOL)
         with session.transaction():
             claimed = leases.claim(session, Lane.MODEL_FREE)
             if claimed is None:
                 return None
-            if left := notifier.finish_together(session, claimed):
-                session.run(leases.SQL.put_back, ids=[lease.run.id for lease in left])
+            if tool is None or tool.many is None or tool.is_built_in:
+                return _finish_together(session, claimed)
     except Exception:
-        log.exception("A batch of runs failed, so they will go one by one")
+        log.exception(_BATCH_FAILED)
         return 0, leases.BATCH_SIZE
-    return len(claimed) - len(left), len(left)
+    return _finish_under_leases(session, claimed)
+
+
+def _finish_under_leases(session: Session, claimed: list[Lease]) -> tuple[int, int]:
+    """For a developer's tool, which may stop the executor.
+
+    That would undo a claim in the same transaction, and the same batch would stop every executor after it.
+    Committed leases expire instead, and their runs then go one by one.
+    """
+    try:
+        with session.transaction():
+            return _finish_together(session, leases.still_held(session, claimed))
+    except Exception:
+        log.exception(_BATCH_FAILED)
+        with session.transaction():
+            leases.put_back(session, leases.still_held(session, claimed))
+        return 0, len(claimed)
+
+
+def _finish_together(session: Session, held: list[Lease]) -> tuple[int, int]:
+    if left := notifier.finish_together(session, held):
+        leases.put_back(session, left)
+    return len(held) - len(left), len(left)
 
 
 def _serve_model_run(workspace_id: UUID) -> int:

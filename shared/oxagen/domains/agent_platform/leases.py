@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from uuid import UUID, uuid4
@@ -95,7 +95,8 @@ class Lease:
     def write(self) -> Iterator[Session]:
         """A transaction in which nobody else can touch the run. Raises `LeaseLost` instead of starting."""
         with connect(self.run.workspace_id) as session, session.transaction():
-            self._hold(session)
+            if not self.hold(session):
+                raise LeaseLost
             yield session
 
     @contextmanager
@@ -108,23 +109,23 @@ class Lease:
         finally:
             done.set()
 
+    def hold(self, session: Session) -> bool:
+        """Renews the lease, and locks the run for the rest of the transaction. False if it is lost."""
+        seconds = RunSettings.get().run_lease_seconds
+        lease = {"run_id": self.run.id, "token": self._token, "seconds": seconds}
+        if not session.value(SQL.hold, **lease, worked=self.worked_seconds, idle=IDLE_LIMIT):
+            self.lost.set()
+        return not self.lost.is_set()
+
     def _renew_until(self, done: threading.Event) -> None:
         interval = RunSettings.get().run_lease_seconds / 5
         while not done.wait(interval) and self.held_seconds < LONGEST_HOLD_SECONDS:
             try:
                 with connect(self.run.workspace_id) as session:
-                    self._hold(session)
+                    if not self.hold(session):
+                        return
             except Unavailable as error:
                 log.warning("A lease was not renewed: %s", error, extra={"run_id": self.run.id})
-            except LeaseLost:
-                return
-
-    def _hold(self, session: Session) -> None:
-        seconds = RunSettings.get().run_lease_seconds
-        lease = {"run_id": self.run.id, "token": self._token, "seconds": seconds}
-        if not session.value(SQL.hold, **lease, worked=self.worked_seconds, idle=IDLE_LIMIT):
-            self.lost.set()
-            raise LeaseLost
 
 
 def due_lanes(session: Session) -> set[Lane]:
@@ -145,6 +146,15 @@ def claim(session: Session, lane: Lane, *, alone: bool = False) -> list[Lease] |
         idle=IDLE_LIMIT,
     )
     return None if claimed is None else [Lease(token, run) for run in claimed]
+
+
+def still_held(session: Session, leases: Sequence[Lease]) -> list[Lease]:
+    return [lease for lease in leases if lease.hold(session)]
+
+
+def put_back(session: Session, leases: Sequence[Lease]) -> None:
+    """Queues locked runs again, and wakes nobody."""
+    session.run(SQL.put_back, ids=[lease.run.id for lease in leases])
 
 
 def lock_open_run(session: Session, run_id: UUID) -> OpenRun | None:

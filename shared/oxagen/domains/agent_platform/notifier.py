@@ -11,7 +11,7 @@ from oxagen.domains.agent_platform.journal import Journal
 from oxagen.domains.agent_platform.leases import Lease, Snapshot
 from oxagen.domains.agent_platform.policy import Verdict
 from oxagen.domains.agent_platform.steps import Action
-from oxagen.domains.agent_platform.toolbox import find_tool
+from oxagen.domains.agent_platform.toolbox import Tool, find_tool
 from oxagen.domains.ontology import event_log
 from oxagen.infra.database import Session, connect
 from oxagen.infra.errors import OxagenError
@@ -29,12 +29,14 @@ _EVENTS_PER_READ = 200
 
 
 def finish_together(session: Session, leases: Sequence[Lease]) -> list[Lease]:
-    """Calls the tool for, and ends, all the plain runs among those that this transaction has just claimed.
+    """Calls the tool for, and ends, all the plain runs among those that this transaction has locked.
 
     Returns the others, which need `advance`.
     """
     tool = find_tool(TOOL)
-    plain = [lease.run for lease in leases if _is_plain(lease)]
+    if tool is None or tool.many is None:
+        return list(leases)  # In a batch, one call's error would have all those before it made again.
+    plain = [lease.run for lease in leases if _is_plain(lease, tool)]
     event_ids = list({id for run in plain for id in run.event_ids})
     events = event_log.get_small_events(session, event_ids, BATCHED_EVENT_BYTES)
     ready = [
@@ -42,9 +44,9 @@ def finish_together(session: Session, leases: Sequence[Lease]) -> list[Lease]:
         for run in plain
         if all(id in events for id in run.event_ids)
     ]
-    if tool is None or not ready:
+    if not ready:
         return list(leases)
-    results = tool.call_many(
+    results = tool.many(
         [(calls.context_for(session, run, call), tool.check(call.arguments)) for run, call in ready]
     )
     end_runs(session, [_outcome(*each, result) for each, result in zip(ready, results, strict=True)])
@@ -68,12 +70,12 @@ def advance(journal: Journal) -> Outcome | None:
     return None
 
 
-def _is_plain(lease: Lease) -> bool:
+def _is_plain(lease: Lease, tool: Tool) -> bool:
     """Runs of many events are left out too, so that the memory a batch needs stays small."""
     run = lease.run
     if lease.resumed or run.persist_run_memory or len(run.event_ids) > 1:
         return False
-    return calls.ruling_for(run, find_tool(TOOL)).verdict == Verdict.ALLOW
+    return calls.ruling_for(run, tool).verdict == Verdict.ALLOW
 
 
 def _read_events(session: Session, run: Snapshot) -> Iterator[JsonObject]:

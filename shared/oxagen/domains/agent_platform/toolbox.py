@@ -64,6 +64,10 @@ class Tool:
     def description(self) -> str:
         return inspect.getdoc(self.function) or ""
 
+    @property
+    def is_built_in(self) -> bool:
+        return self.function.__module__.startswith(tools.__name__)
+
     @cached_property
     def parameters(self) -> type[BaseModel]:
         hints = get_type_hints(self.function, include_extras=True)
@@ -76,12 +80,6 @@ class Tool:
     def check(self, arguments: Any) -> dict[str, Any]:
         """The arguments as the function takes them, defaults included. Raises `Invalid`."""
         return dict(parse(self.parameters, arguments))
-
-    def call_many(self, calls: Calls) -> Sequence[Any]:
-        """One result for each call, or the `OxagenError` that refused it before it changed anything."""
-        if self.many:
-            return self.many(calls)
-        return [self.function(context, **arguments) for context, arguments in calls]
 
 
 class ToolInfo(Record):
@@ -103,18 +101,19 @@ def tool(
     """Offers a function to these kinds of agent. The model is shown its docstring and its parameters.
 
     It returns anything that JSON can hold, and raises an `OxagenError` to tell the model what was wrong.
-    A tool that takes a built-in one's name replaces it. `many` does a batch of calls at once.
+    A tool that takes a built-in one's name replaces it. `many` does a batch of notifier runs' calls at once,
+    and returns for each its result, or the `OxagenError` that refused it before it changed anything.
     """
     if not _NAME.fullmatch(name):
         raise ValueError(f"{name!r} is not a tool name. Use dotted lower-case words, such as crm.find_user.")
 
     def register(function: F) -> F:
         _check_signature(name, function)
-        existing = _tools.get(wire_name(name))
+        new, existing = Tool(name, agents, function, many), _tools.get(wire_name(name))
         if existing and existing.name != name:
             raise ValueError(f"A model could not tell the tools {name} and {existing.name} apart.")
-        if not (existing and function.__module__.startswith(tools.__name__)):
-            _tools[wire_name(name)] = Tool(name, agents, function, many)
+        if not (existing and new.is_built_in):
+            _tools[wire_name(name)] = new
         return function
 
     return register
