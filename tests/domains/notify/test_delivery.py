@@ -6,15 +6,17 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from oxagen.domains import notify
+from oxagen.domains.notify import attending, delivery, notifications
 from oxagen.domains.notify.delivery import deliver, retry_delay, wake_due
 from oxagen.domains.notify.kinds import Outcome
 from oxagen.handlers.duties import trim_notifications
 from oxagen.infra import secrets
-from oxagen.infra.errors import Conflict
+from oxagen.infra.errors import Conflict, Unavailable
 from oxagen.infra.paging import PageQuery
 from oxagen.infra.pubsub import Topic
 from tests.support.receiver import Receiver, Reply
 from tests.support.servers import using
+from tests.support.waiting import wait_for
 from tests.support.workspace import audit_rows
 
 
@@ -171,10 +173,67 @@ def test_a_slow_endpoint_keeps_one_request_waiting_however_often_it_is_woken(sen
     assert stuck.result() == 8
 
 
-def test_old_payloads_are_erased_but_not_a_dead_ones_and_no_key_is_forgotten(
-    fresh_database, send, work, session, actor, superuser, receiver
+def test_more_hanging_endpoints_than_requests_delay_no_other(
+    send, work, held, session, actor, receiver, monkeypatch
 ):
-    old, recent = send(key="old"), send()
+    monkeypatch.setattr(attending, "SLOW_SECONDS", 0.01)
+    monkeypatch.setattr(attending, "FEW_REQUESTS", 2)
+    monkeypatch.setattr(delivery, "MANY_CHANNELS", 0)
+    receiver.default, four_requests = held
+    hanging = []
+    for name in "abcdef":
+        notify.create_channel(session, actor, notify.NewChannel(name=name, kind="webhook", url=receiver.url))
+        hanging += [send(name), send(name)]
+    requests = [four_requests.submit(work, sent) for sent in hanging[::2]]
+    with Receiver() as quick:
+        notify.create_channel(session, actor, notify.NewChannel(name="quick", kind="webhook", url=quick.url))
+        healthy = send("quick")
+        requests.append(four_requests.submit(work, healthy))
+        wait_for(lambda: state(session, healthy).status == "delivered", timeout=10)
+
+    assert len(receiver.wait(6)) == 6
+    receiver.default.hold.set()
+    for request in requests:
+        request.result()
+    assert [outcomes(session, sent) for sent in hanging] == [["delivered"]] * 12
+
+
+def test_among_many_channels_one_that_delivers_gets_all_its_attempts_at_once(
+    send, work, held, receiver, monkeypatch
+):
+    monkeypatch.setattr(delivery, "MANY_CHANNELS", 0)
+    receiver.default, pool = held
+    receiver.script(200)
+    sent = [send() for _ in range(9)]
+    sender = pool.submit(work, sent[0])
+    receiver.wait(9)
+    receiver.default.hold.set()
+    assert sender.result() == 9
+
+
+@pytest.mark.parametrize("committed", [False, True])
+def test_an_answer_is_recorded_once_though_the_database_drops_out(
+    send, work, session, receiver, monkeypatch, committed
+):
+    def drop_out(*arguments):
+        monkeypatch.undo()
+        if committed:
+            delivery._record(*arguments)
+        raise Unavailable("The database connection was lost.")
+
+    monkeypatch.setattr(delivery, "_record", drop_out)
+    receiver.script(500)
+    sent = send()
+
+    assert (work(sent), outcomes(session, sent)) == (1, ["failed"])
+    assert session.value("SELECT failures FROM notify.notification WHERE id = :id", id=sent.id) == 1
+
+
+def test_old_payloads_are_erased_but_not_a_dead_ones_and_no_key_is_forgotten(
+    fresh_database, send, work, session, actor, superuser, receiver, monkeypatch
+):
+    monkeypatch.setattr(notifications, "TRIM_BATCH", 2)
+    old, recent, *_ = send(key="old"), send(), send(), send()
     work(old)
     receiver.script(410)
     dead = send()
@@ -183,7 +242,7 @@ def test_old_payloads_are_erased_but_not_a_dead_ones_and_no_key_is_forgotten(
         "UPDATE notify.notification SET ended_at = now() - interval '36 days' WHERE id <> :id", id=recent.id
     )
 
-    assert [trim_notifications.run() for _ in range(2)] == [1, 0]
+    assert [trim_notifications.run() for _ in range(2)] == [3, 0]
     assert [(state(session, each).payload, outcomes(session, each)) for each in (old, recent, dead)] == [
         (None, []),
         ({"title": "Hello"}, ["delivered"]),

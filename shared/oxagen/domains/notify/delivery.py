@@ -6,21 +6,24 @@ is due again, and the sweeper wakes another sender. No database connection is he
 
 import logging
 import random
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from typing import Any
 from uuid import UUID
 
 from oxagen.domains.notify import channels
+from oxagen.domains.notify.attending import attend
 from oxagen.domains.notify.dialer import Dialer
 from oxagen.domains.notify.dispatching import wake_channels
 from oxagen.domains.notify.kinds import KINDS, Message, Outcome
 from oxagen.domains.notify.rendering import shorten
 from oxagen.domains.notify.settings import NotifySettings
-from oxagen.domains.notify.turns import Turn
+from oxagen.domains.notify.turns import Turn, channels_in_hand
 from oxagen.infra import jsontext, pubsub
 from oxagen.infra.database import Role, Row, Session, connect
-from oxagen.infra.errors import OxagenError
+from oxagen.infra.errors import OxagenError, Unavailable
 from oxagen.infra.queries import Queries
 
 log = logging.getLogger(__name__)
@@ -32,15 +35,24 @@ LEASE_MARGIN_SECONDS = 10
 LONGEST_WAIT_SECONDS = 12 * 3600
 LONGEST_RETRY_AFTER_SECONDS = 3600
 MAX_KEPT_TEXT = 1000
+# With more channels than this in hand, one that is not delivering gets a single attempt at a time.
+MANY_CHANNELS = 16
 
 _LIMITS = {name: kind.concurrency for name, kind in KINDS.items()}
+_ONE_AT_A_TIME = dict.fromkeys(KINDS, 1)
+_RECORD_AGAIN_SECONDS = 0.25
 
 
 def deliver(workspace_id: UUID, notification_ids: Sequence[UUID], *, shift: float = SHIFT_SECONDS) -> int:
     """Sends what is due on these notifications' channels, and returns how many attempts that took.
 
     After `shift` seconds it starts nothing new and wakes a successor, to stay inside a request's timeout.
+    Among many slow endpoints it may return 0 while the sending goes on: see `attending`.
     """
+    return attend(lambda: _take_turn(workspace_id, notification_ids, shift))
+
+
+def _take_turn(workspace_id: UUID, notification_ids: Sequence[UUID], shift: float) -> int:
     turn = Turn(shift)
     try:
         with connect(workspace_id) as session:
@@ -48,7 +60,7 @@ def deliver(workspace_id: UUID, notification_ids: Sequence[UUID], *, shift: floa
             woken = {
                 row["channel_id"]: row["notification_id"] for row in rows if turn.take(row["channel_id"])
             }
-            claimed = [claim for channel_id in woken for claim in _claim(session, channel_id)]
+            claimed = _claim(session, woken, delivering={})
         return _send(workspace_id, turn, woken, claimed)
     finally:
         turn.end()
@@ -56,23 +68,40 @@ def deliver(workspace_id: UUID, notification_ids: Sequence[UUID], *, shift: floa
 
 def _send(workspace_id: UUID, turn: Turn, woken: dict[UUID, UUID], claimed: list[Row]) -> int:
     running: dict[Future[Any], Row] = {}
+    delivering: dict[UUID, bool] = {}
     attempts = 0
+
+    def record_and_claim(finished: list[tuple[Row, Outcome]], freed: set[UUID]) -> list[Row]:
+        with connect(workspace_id) as session:
+            if finished:
+                _record(session, finished)
+            if not turn.is_over:
+                return _claim(session, freed, delivering)
+            wake_channels(session, [woken[channel_id] for channel_id in freed])
+            return []
+
     with ThreadPoolExecutor(max(_LIMITS.values()) * max(len(woken), 1)) as pool:
         while claimed or running or not turn.end(unless_nudged=True):
             attempts += len(claimed)
             running |= {pool.submit(_attempt, claim): claim for claim in claimed}
             done = wait([*running, turn.nudge], return_when=FIRST_COMPLETED).done & running.keys()
             finished = [(running.pop(future), future.result()) for future in done]
+            delivering |= {claim["channel_id"]: outcome.error is None for claim, outcome in finished}
             freed = set(woken) if turn.was_nudged() else {claim["channel_id"] for claim, _ in finished}
-            with connect(workspace_id) as session:
-                if finished:
-                    _record(session, finished)
-                if turn.is_over:
-                    claimed = []
-                    wake_channels(session, [woken[channel_id] for channel_id in freed])
-                else:
-                    claimed = [claim for channel_id in freed for claim in _claim(session, channel_id)]
+            claimed = _patiently(partial(record_and_claim, finished, freed))
     return attempts
+
+
+def _patiently(step: Callable[[], list[Row]]) -> list[Row]:
+    """Outlasts a short loss of the database, since what arrived and is not recorded gets sent again."""
+    give_up_at = time.monotonic() + LEASE_MARGIN_SECONDS
+    while True:
+        try:
+            return step()
+        except Unavailable:
+            if time.monotonic() >= give_up_at:
+                raise
+        time.sleep(_RECORD_AGAIN_SECONDS)
 
 
 def wake_due() -> int:
@@ -98,9 +127,13 @@ def _asked_to_wait(outcome: Outcome) -> float:
     return min(outcome.retry_after or 0, LONGEST_RETRY_AFTER_SECONDS)
 
 
-def _claim(session: Session, channel_id: UUID) -> list[Row]:
+def _claim(session: Session, channel_ids: Iterable[UUID], delivering: Mapping[UUID, bool]) -> list[Row]:
     lease = NotifySettings.get().notify_timeout_seconds + LEASE_MARGIN_SECONDS
-    return session.all(SQL.claim, channel_id=channel_id, limits=jsontext.dumps(_LIMITS), lease_seconds=lease)
+    claimed = []
+    for id in channel_ids:
+        limits = _LIMITS if delivering.get(id) or channels_in_hand() <= MANY_CHANNELS else _ONE_AT_A_TIME
+        claimed += session.all(SQL.claim, channel_id=id, limits=jsontext.dumps(limits), lease_seconds=lease)
+    return claimed
 
 
 def _attempt(claim: Row) -> Outcome:

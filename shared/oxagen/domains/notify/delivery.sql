@@ -12,6 +12,7 @@ JOIN notify.channel c ON c.workspace_id = :workspace_id AND c.id = n.channel_id;
 -- name: record
 -- A sender whose lease has passed on still reports its attempt, but the newer one decides the status.
 -- The ids are given again as arrays, or a plan made while the tables were small would read them whole.
+-- Recording a result twice counts it once. A plain `n.sending` would tempt the planner with that index.
 WITH result AS (
     SELECT * FROM jsonb_to_recordset(:results::jsonb) AS r (
         id uuid, number integer, status text, error text, status_code integer, response text,
@@ -24,7 +25,7 @@ WITH result AS (
         next_attempt_at = clock_timestamp() + make_interval(secs => r.retry_in),
         ended_at = CASE WHEN r.status <> 'pending' THEN clock_timestamp() END
     FROM result r
-    WHERE n.workspace_id = :workspace_id AND n.id = r.id AND n.attempt_count = r.number
+    WHERE n.workspace_id = :workspace_id AND n.id = r.id AND n.attempt_count = r.number AND n.sending IS NOT FALSE
         AND n.id = ANY (ARRAY(SELECT id FROM result))
 )
 UPDATE notify.attempt a

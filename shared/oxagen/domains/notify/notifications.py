@@ -1,6 +1,7 @@
 """Looking at stored notifications, and sending them again."""
 
 import json
+import time
 from uuid import UUID
 
 from oxagen.domains import audit
@@ -19,6 +20,7 @@ from oxagen.infra.errors import Conflict, NotFound
 from oxagen.infra.paging import Page, PageQuery, page, page_by_seq
 
 TRIM_BATCH = 10_000
+TRIM_SECONDS = 10.0
 
 _FILTERS = {
     "channel": "channel_id = ANY (ARRAY(SELECT id FROM notify.channel WHERE name = :channel))",
@@ -90,13 +92,20 @@ def resend_dead(session: Session, actor: audit.Actor, channel_id: UUID) -> Resen
 
 
 def trim_delivered() -> int:
-    """Erases a batch of each workspace's old payloads, with their attempts. Dead ones stay, to be resent."""
+    """Erases old payloads, with their attempts. Dead ones stay, to be resent.
+
+    Workspaces take turns, a batch each, until none has more or time is up.
+    """
     days = NotifySettings.get().notify_retention_days
-    trimmed = 0
+    deadline, trimmed = time.monotonic() + TRIM_SECONDS, 0
     with connect(role=Role.SWEEPER) as session:
-        for workspace_id in session.column(SQL.workspaces_with_old_payloads, days=days):
-            session.use_workspace(workspace_id)
-            trimmed += session.value(SQL.trim, days=days, limit=TRIM_BATCH)
+        turns = session.column(SQL.workspaces_with_old_payloads, days=days)
+        while turns and time.monotonic() < deadline:
+            session.use_workspace(workspace_id := turns.pop(0))
+            count = session.value(SQL.trim, days=days, limit=TRIM_BATCH)
+            trimmed += count
+            if count == TRIM_BATCH:
+                turns.append(workspace_id)
     return trimmed
 
 

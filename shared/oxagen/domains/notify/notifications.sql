@@ -63,12 +63,13 @@ SELECT count(*), min(id::text)::uuid AS any_id FROM revived;
 SELECT count(*) FROM audit.append(:entries::jsonb);
 
 -- name: workspaces_with_old_payloads
+-- The furthest behind come first, in case time runs out.
 SELECT w.id FROM workspaces.workspace w, LATERAL (
-    SELECT FROM notify.notification
+    SELECT ended_at FROM notify.notification
     WHERE workspace_id = w.id AND status = 'delivered' AND body IS NOT NULL
         AND ended_at < now() - make_interval(days => :days)
     ORDER BY ended_at LIMIT 1
-) oldest;
+) oldest ORDER BY oldest.ended_at;
 
 -- name: trim
 WITH trimmed AS (

@@ -1,7 +1,7 @@
-"""Which of this process's requests is sending to each channel.
+"""Which of this process's senders has each channel.
 
-A channel's later wake-ups nudge that request and return. Otherwise each would keep a thread of its own
-waiting on a slow endpoint, and a few such endpoints would leave no thread for the rest.
+A channel's later wake-ups nudge that sender and return. Otherwise each would keep a sender of its own
+waiting on a slow endpoint.
 """
 
 import threading
@@ -11,6 +11,10 @@ from uuid import UUID
 
 _lock = threading.Lock()
 _turns: dict[UUID, "Turn"] = {}
+
+
+def channels_in_hand() -> int:
+    return len(_turns)
 
 
 class Turn:
@@ -24,7 +28,7 @@ class Turn:
         return time.monotonic() >= self._until
 
     def take(self, channel_id: UUID) -> bool:
-        """False if another request has the channel. That one then looks again for what is due."""
+        """False if another sender has the channel. That one then looks again for what is due."""
         with _lock:
             holder = _turns.get(channel_id)
             if holder is None or holder.is_over:

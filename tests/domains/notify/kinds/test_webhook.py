@@ -82,7 +82,7 @@ def test_an_endpoint_that_drips_its_status_line_is_cut_off(server_tls, dialer, s
 
 def test_an_endpoint_that_drips_its_body_is_cut_off_and_judged_by_its_status(dialer):
     with raw_endpoint(b"HTTP/1.1 200 OK\r\n\r\n", b"a") as (port, _):
-        outcome = Webhook(url=f"http://hooks.example:{port}").send(MESSAGE, replace(dialer, timeout=2))
+        outcome = Webhook(url=f"http://hooks.example:{port}").send(MESSAGE, replace(dialer, timeout=1))
     assert outcome.error is None
 
 
