@@ -1,4 +1,5 @@
 import json
+import tracemalloc
 
 import pytest
 
@@ -17,6 +18,21 @@ def test_an_object_is_written_once(servers, size):
     with bucket.open("day/a:b.json") as file:
         assert file.read() == first
     assert (bucket.folders(), bucket.names("day"), bucket.open("day/c")) == (["day"], ["day/a:b.json"], None)
+
+
+def test_a_large_upload_is_not_held_in_memory(servers, tmp_path):
+    bucket, size = Bucket(servers.create_bucket(), servers.storage_url), 40 << 20
+    with (tmp_path / "large").open("w+b") as file:
+        file.truncate(size)
+        tracemalloc.start()
+        try:
+            assert bucket.put("day/large.json", file)
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+        assert peak < size * 0.6
+        assert bucket.put("day/large.json", file)  # This reads it back and compares.
 
 
 def retained(receiver, content=None, **metadata):

@@ -17,7 +17,7 @@ R = TypeVar("R")
 
 PARALLEL_REQUESTS = 16
 RETRY_SECONDS = 20
-# The client switches to a resumable upload above 8 MiB.
+# The client switches to a resumable upload above 8 MiB, and by default holds 100 MiB of one in memory.
 _SINGLE_REQUEST_BYTES = 8 << 20
 _IN_MEMORY_BYTES = 1 << 20
 
@@ -111,7 +111,7 @@ class Bucket:
             return same
         with self._errors(name):
             try:
-                self._bucket.blob(name).upload_from_file(
+                self._bucket.blob(name, chunk_size=_SINGLE_REQUEST_BYTES).upload_from_file(
                     file,
                     rewind=True,
                     size=size,

@@ -5,9 +5,10 @@ from uuid import uuid4
 
 import pytest
 
-from oxagen.domains.attestation.archive import Archive, Folder, Listing
+from oxagen.domains.attestation.archive import Archive, Folder
 from oxagen.domains.attestation.continuity import check_links
 from oxagen.domains.attestation.formats import BadFile, Position, SealRef
+from oxagen.domains.attestation.listings import Listing
 from oxagen.domains.attestation.sealing import before_first_day
 from oxagen.domains.attestation.seals import SealWriter
 
@@ -25,7 +26,7 @@ def follow(folder, start=START, previous=LAST_SEAL, next_seq=6):
     end = Position(covers_date=DAY, chain_seq=next_seq, prev_hash="c" * 64)
     header = blank.model_copy(update={"covers_date": DAY, "next": end, "last_seal": seal.ref()})
     yesterday = blank.model_copy(update={"next": START, "last_seal": LAST_SEAL})
-    check_links(Archive(Folder(folder)), Listing(header, [header.encode(), seal.entry.encode()]), yesterday)
+    check_links(Archive(Folder(folder)), Listing.write(header, [seal.entry.encode()]), yesterday)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_the_worked_example_verifies_and_is_still_what_we_write(example):
         writer, header = SealWriter(given.hashes()), given.header
     with writer.finish(header.chain_id, header.workspace_id, chain_start(day), None) as written:
         listing = archive.listing(day, header.workspace_id)
-        assert listing.lines == [listing.header.encode(), written.entry.encode()]
+        assert list(listing.lines()) == [listing.header.encode(), written.entry.encode()]
     assert archive.read(f"{day}/workspaces/index.jsonl") == join_lines([listing.index_entry().encode()])
 
 

@@ -1,30 +1,19 @@
 """Reads the sealed record, from the bucket or from a folder that holds a copy of it."""
 
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from datetime import date
 from hashlib import sha256
 from pathlib import Path
-from typing import IO, TypeVar
+from typing import IO
 from uuid import UUID
 
 from oxagen.domains.attestation import layout, merkle
-from oxagen.domains.attestation.formats import (
-    Acknowledgement,
-    BadFile,
-    Break,
-    Inclusion,
-    IndexEntry,
-    ListHeader,
-    Manifest,
-    SealEntry,
-)
+from oxagen.domains.attestation.formats import Acknowledgement, BadFile, Inclusion, IndexEntry, Manifest
+from oxagen.domains.attestation.listings import UNFINISHED, Listing
 from oxagen.domains.attestation.seals import Seal
 from oxagen.infra import signing
 from oxagen.infra.bucket import Bucket, in_parallel
-
-E = TypeVar("E", SealEntry, Break, Acknowledgement)
 
 MAX_FILE_BYTES = 1 << 30
 
@@ -62,27 +51,6 @@ class Folder:
             raise BadFile(name, f"cannot be read ({error.strerror})") from None
 
 
-@dataclass(frozen=True)
-class Listing:
-    """One workspace's list for one day: a header, then its acknowledgements, seals and breaks."""
-
-    header: ListHeader
-    lines: list[bytes]
-
-    @property
-    def name(self) -> str:
-        return layout.workspace_list(self.header.covers_date, self.header.workspace_id)
-
-    def entries(self, kind: type[E]) -> Iterator[E]:
-        opening, name = f'{{"kind":"{kind.model_fields["kind"].default}",'.encode(), self.name
-        return (kind.parse(line, name) for line in self.lines if line.startswith(opening))
-
-    def index_entry(self) -> IndexEntry:
-        return IndexEntry(
-            workspace_id=self.header.workspace_id, line_count=len(self.lines), merkle_root=root_of(self.lines)
-        )
-
-
 class Archive:
     """Each reader raises `BadFile` for a file that is missing or does not hold what its name says."""
 
@@ -102,16 +70,13 @@ class Archive:
         return file
 
     def read(self, name: str) -> bytes:
-        with self.open(name) as file:
-            if file.seek(0, os.SEEK_END) > MAX_FILE_BYTES:
-                raise BadFile(name, "is too large to be ours")
-            file.seek(0)
+        with self._open_small(name) as file:
             return file.read()
 
     def lines(self, name: str) -> list[bytes]:
         *lines, rest = self.read(name).split(b"\n")
         if rest:
-            raise BadFile(name, "is truncated or not ours: its last line is unfinished")
+            raise BadFile(name, UNFINISHED)
         return lines
 
     def manifest(self, day: date) -> Manifest:
@@ -123,11 +88,7 @@ class Archive:
 
     def listing(self, day: date, workspace_id: UUID) -> Listing:
         name = layout.workspace_list(day, workspace_id)
-        lines = self.lines(name)
-        listing = Listing(ListHeader.parse(lines[0] if lines else b"", name), lines)
-        if listing.name != name:
-            raise BadFile(name, f"is the list of another workspace or day, {listing.name}")
-        return listing
+        return Listing(self._open_small(name), name)
 
     def workspaces(self, day: date) -> list[UUID]:
         """Those that have a list for the day."""
@@ -170,8 +131,17 @@ class Archive:
         lines = self.lines(name)
         for index, line in enumerate(lines):
             if IndexEntry.parse(line, name).workspace_id == workspace_id:
-                return prove(lines, index)
+                return prove(lines, index, line)
         raise BadFile(name, f"does not list workspace {workspace_id}")
+
+    def _open_small(self, name: str) -> IO[bytes]:
+        """For a file that may have to fit in memory, whole or as one line."""
+        file = self.open(name)
+        if file.seek(0, os.SEEK_END) > MAX_FILE_BYTES:
+            file.close()
+            raise BadFile(name, "is too large to be ours")
+        file.seek(0)
+        return file
 
 
 def parse_manifest(text: bytes, name: str) -> Manifest:
@@ -204,9 +174,9 @@ def root_of(lines: Iterable[bytes]) -> str:
     return merkle.Tree(lines).root().hex()
 
 
-def prove(lines: list[bytes], index: int) -> Inclusion:
+def prove(lines: Iterable[bytes], index: int, line: bytes) -> Inclusion:
     path = merkle.inclusion_paths(lines, [index])[index]
-    return Inclusion(line=lines[index].decode(), index=index, path=[node.hex() for node in path])
+    return Inclusion(line=line.decode(), index=index, path=[node.hex() for node in path])
 
 
 def leads_to(root: str, leaf: bytes, index: int, size: int, path: list[str]) -> bool:

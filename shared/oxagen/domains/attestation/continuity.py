@@ -6,8 +6,9 @@ from itertools import groupby
 from typing import IO
 
 from oxagen.domains.attestation import layout
-from oxagen.domains.attestation.archive import Archive, Listing
+from oxagen.domains.attestation.archive import Archive
 from oxagen.domains.attestation.formats import Acknowledgement, BadFile, ListHeader, SealEntry
+from oxagen.domains.attestation.listings import Listing
 from oxagen.domains.attestation.seals import Seal, chain_start
 from oxagen.domains.audit.findings import Cause, Finding
 from oxagen.domains.audit.rows import is_run_chain

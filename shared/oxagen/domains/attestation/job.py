@@ -1,17 +1,19 @@
 """The attestation job. It can be rerun, overlapped, sharded or killed, and ends with the same seals."""
 
 import os
+from contextlib import closing
 from dataclasses import dataclass
 from datetime import date
 from typing import Self
 from uuid import UUID
 
 from oxagen.domains.attestation import layout
-from oxagen.domains.attestation.archive import Archive, Listing, join_lines
+from oxagen.domains.attestation.archive import Archive
 from oxagen.domains.attestation.comparison import Comparison
 from oxagen.domains.attestation.database import SQL, batches, record_seals, today
 from oxagen.domains.attestation.formats import Break, SealEntry
 from oxagen.domains.attestation.layout import ONE_DAY
+from oxagen.domains.attestation.listings import Listing
 from oxagen.domains.attestation.manifests import sign_day
 from oxagen.domains.attestation.reports import Attested, Progress, excuser, no_progress
 from oxagen.domains.attestation.sealing import Sealer, before_first_day
@@ -101,11 +103,8 @@ class _Job:
         signer = signing.get_signer()
         self._session.run(SQL.close_day, day=str(days[-1]))
         for day in days:
-            listed, listed_before = (
-                set(self._archive.workspaces(day)),
-                self._archive.workspaces(day - ONE_DAY),
-            )
-            for workspace_id, chain_id in sorted(self._workspaces(day, listed_before).items()):
+            listed = set(self._archive.workspaces(day))
+            for workspace_id, chain_id in sorted(self._workspaces(day).items()):
                 if not self._shard.owns(workspace_id):
                     continue
                 if workspace_id in listed:
@@ -119,23 +118,23 @@ class _Job:
         previous = self._archive.manifest(self._last_sealed) if self._last_sealed else None
         for day in days:
             listed = set(self._archive.workspaces(day))
-            if waiting := self._workspaces(day, self._archive.workspaces(day - ONE_DAY)).keys() - listed:
+            if waiting := self._workspaces(day).keys() - listed:
                 note = f"The manifest for {day} waits for {len(waiting)} workspaces that other tasks seal."
                 self._result.warnings.append(note)
                 return
             previous = sign_day(self._bucket, signer, day, listed, previous)
             self._result.manifests.append(day)
 
-    def _workspaces(self, day: date, listed_before: list[UUID]) -> dict[UUID, str | None]:
+    def _workspaces(self, day: date) -> dict[UUID, str | None]:
         """Those that need a list for the day, each with its chain if this is its first."""
         known = {row["id"]: row["chain_id"] for row in self._session.all(SQL.workspaces_by, day=str(day))}
-        return known | dict.fromkeys(listed_before)
+        return known | dict.fromkeys(self._archive.workspaces(day - ONE_DAY))
 
     def _seal(self, before: Listing) -> None:
-        sealer = self._sealer(before)
-        listing = sealer.seal_next_day()
+        with closing(self._sealer(before)) as sealer:
+            listing = sealer.seal_next_day()
         # A list that an overlapping job wrote first stands. Whatever it lacks, tomorrow's list takes up.
-        self._bucket.put(listing.name, join_lines(listing.lines))
+        self._bucket.put(listing.name, listing.file)
         self._count(sealer)
 
     def _revisit_day(self, day: date) -> None:
@@ -157,8 +156,8 @@ class _Job:
         if restored:
             self._result.warnings.append(f"Put back {restored} missing attestation rows from {listing.name}.")
         if any(listing.entries(Break)):
-            sealer = self._sealer(self._archive.last_listing(header.workspace_id) or listing)
-            sealer.retry_breaks()
+            with closing(self._sealer(self._archive.last_listing(header.workspace_id) or listing)) as sealer:
+                sealer.retry_breaks()
             self._count(sealer)
 
     def _sealer(self, before: Listing) -> Sealer:

@@ -12,7 +12,6 @@ from pydantic import Field
 from oxagen.domains.attestation import layout, merkle
 from oxagen.domains.attestation.archive import (
     Archive,
-    Listing,
     join_lines,
     leads_to,
     parse_manifest,
@@ -22,6 +21,8 @@ from oxagen.domains.attestation.archive import (
 )
 from oxagen.domains.attestation.database import SQL
 from oxagen.domains.attestation.formats import BadFile, ChainId, Hash, Inclusion, IndexEntry, Line, SealEntry
+from oxagen.domains.attestation.listings import Listing
+from oxagen.domains.audit import run_chain_id
 from oxagen.domains.audit.rows import is_run_chain, stream_rows
 from oxagen.domains.audit.verifier import digest_inputs
 from oxagen.infra.bucket import get_bucket
@@ -127,7 +128,7 @@ def receipt_for_row(session: Session, row_id: UUID) -> Receipt:
 
 def receipt_for_run(session: Session, run_id: UUID, *, disclose: bool = False) -> Receipt:
     """For every step of a run. `disclose` adds its prompt, its output and any step content not erased."""
-    if not (place := session.one(SQL.locate_run, chain_id=f"run:{run_id}")):
+    if not (place := session.one(SQL.locate_run, chain_id=run_chain_id(run_id))):
         raise NotFound(f"There is no run {run_id} with steps.")
     inputs = digest_inputs(session, run_id) if disclose else []
     return _receipt(session, place, None, [Disclosure.model_construct(**row) for row in inputs])
@@ -138,7 +139,8 @@ def _receipt(
 ) -> Receipt:
     archive = Archive(get_bucket())
     chain_id, day = place["chain_id"], date.fromordinal(place["day"])
-    listing, index, entry = _find_seal(archive, place["workspace_id"], chain_id, day)
+    listing, listed = _find_seal(archive, place["workspace_id"], chain_id, day)
+    entry = SealEntry.parse(listed.line, listing.name)
     first, last = (entry.first_seq, entry.last_seq) if only_seq is None else (only_seq, only_seq)
     if not entry.first_seq <= first <= entry.last_seq:
         raise Conflict(
@@ -164,7 +166,7 @@ def _receipt(
             )
             for seq, prev_hash, line in rows
         ],
-        seal=prove(listing.lines, index),
+        seal=listed,
         workspace=archive.workspace_proof(manifest.covers_date, place["workspace_id"]),
         manifest=join_lines([manifest.encode()]).decode(),
         disclosures=list(disclosures),
@@ -178,18 +180,16 @@ def _receipt(
     return receipt
 
 
-def _find_seal(
-    archive: Archive, workspace_id: UUID, chain_id: str, day: date
-) -> tuple[Listing, int, SealEntry]:
+def _find_seal(archive: Archive, workspace_id: UUID, chain_id: str, day: date) -> tuple[Listing, Inclusion]:
     """A seal is in its own day's list, or in a later one if it was made late."""
     wanted = f'{{"kind":"seal","chain_id":"{chain_id}","covers_date":"{day}",'.encode()
     if archive.store.exists(layout.seal(day, chain_id)):
         listed_on = day
         while archive.store.exists(layout.manifest(listed_on)):
             listing = archive.listing(listed_on, workspace_id)
-            for index, line in enumerate(listing.lines):
+            for index, line in enumerate(listing.lines()):
                 if line.startswith(wanted):
-                    return listing, index, SealEntry.parse(line, listing.name)
+                    return listing, prove(listing.lines(), index, line)
             listed_on += layout.ONE_DAY
     raise Conflict(
         f"{chain_id} is not sealed for {day} yet. A day is sealed after it ends, and a run with its last day."

@@ -7,18 +7,20 @@ repeated, and they go in this order: seals, attestation rows, and last the list 
 from collections.abc import Sequence
 from contextlib import closing
 from datetime import date
+from itertools import chain
 from uuid import UUID
 
-from oxagen.domains.attestation.archive import Listing
+from oxagen.domains.attestation.archive import join_lines
 from oxagen.domains.attestation.database import SQL, batches, record_seals, stored_hashes
 from oxagen.domains.attestation.formats import Acknowledgement, Break, ListHeader, Position, SealEntry
 from oxagen.domains.attestation.layout import ONE_DAY
+from oxagen.domains.attestation.listings import Listing
 from oxagen.domains.attestation.reports import Progress
 from oxagen.domains.attestation.seals import Seal, SealWriter, chain_start
 from oxagen.domains.audit.findings import Cause, Finding, Findings
 from oxagen.domains.audit.rows import is_run_chain
 from oxagen.domains.audit.verifier import RunWalk, Walk, walk_chains
-from oxagen.infra.bucket import Bucket, in_parallel
+from oxagen.infra.bucket import Bucket, in_parallel, spool
 from oxagen.infra.database import Session
 
 
@@ -33,7 +35,7 @@ def before_first_day(workspace_id: UUID, chain_id: str, day: date) -> Listing:
         last_seal=None,
         next=chain_start(day),
     )
-    return Listing(header, [header.encode()])
+    return Listing.write(header)
 
 
 class Sealer:
@@ -54,43 +56,41 @@ class Sealer:
         self._header = before.header
         self._given_up = {known.chain_id for known in acknowledgements}
         self._new_acknowledgements = acknowledgements[before.header.acknowledgement_count :]
-        self._seal_lines: list[bytes] = []
+        self._seal_lines = spool()
         self._breaks: list[Break] = []
         self.findings = Findings()
+        self.sealed = 0
 
-    @property
-    def sealed(self) -> int:
-        return len(self._seal_lines)
+    def close(self) -> None:
+        self._seal_lines.close()
 
     def seal_next_day(self) -> Listing:
         day = self._header.covers_date + ONE_DAY
         runs = self._session.column(SQL.runs_of_day, workspace=self._header.workspace_id, day=str(day))
-        self._seal(day, dict.fromkeys(runs, day))
+        self._seal(day, runs)
         count = self._header.acknowledgement_count + len(self._new_acknowledgements)
         header = self._header.model_copy(update={"covers_date": day, "acknowledgement_count": count})
-        return Listing(
-            header,
-            [
-                header.encode(),
-                *(known.encode() for known in self._new_acknowledgements),
-                *self._seal_lines,
-                *(broken.encode() for broken in self._breaks),
-            ],
+        self._seal_lines.seek(0)
+        lines = chain(
+            (known.encode() for known in self._new_acknowledgements),
+            (line[:-1] for line in self._seal_lines),
+            (broken.encode() for broken in self._breaks),
         )
+        return Listing.write(header, lines)
 
     def retry_breaks(self) -> None:
         """Seals what was repaired or acknowledged since `before`. The next day's list will name it."""
-        self._seal(self._header.covers_date, {})
+        self._seal(self._header.covers_date, [])
 
-    def _seal(self, day: date, runs: dict[str, date]) -> None:
+    def _seal(self, day: date, runs: list[str]) -> None:
         for known in self._new_acknowledgements:
             if known.resume:
                 self._header = self._header.model_copy(update={"next": known.resume})
         while self._header.next.covers_date <= day and self._seal_workspace_chain(self._header.next):
             self._progress(day, 1)
-        runs |= {b.chain_id: b.covers_date for b in self._before.entries(Break) if is_run_chain(b.chain_id)}
-        for batch in batches(sorted(runs)):
-            self._seal_runs({chain_id: runs[chain_id] for chain_id in batch}, day)
+        owed = {b.chain_id: b.covers_date for b in self._before.entries(Break) if is_run_chain(b.chain_id)}
+        for batch in batches(sorted({*runs, *owed})):
+            self._seal_runs({chain_id: owed.get(chain_id, day) for chain_id in batch}, day)
             self._progress(day, len(batch))
 
     def _seal_workspace_chain(self, start: Position) -> bool:
@@ -168,7 +168,8 @@ class Sealer:
         stored = in_parallel(lambda seal: self._bucket.put(seal.name, seal.file), seals)
         entries: list[SealEntry] = [seal.entry for seal, ok in zip(seals, stored, strict=True) if ok]
         record_seals(self._session, self._bucket, self._header.workspace_id, entries)
-        self._seal_lines += (entry.encode() for entry in entries)
+        self._seal_lines.write(join_lines(entry.encode() for entry in entries))
+        self.sealed += len(entries)
         return [seal for seal, ok in zip(seals, stored, strict=True) if not ok]
 
     def _fail(self, found: Finding, day: date) -> None:

@@ -9,6 +9,7 @@ from uuid import UUID
 
 from pydantic import computed_field
 
+from oxagen.domains.audit.appending import run_chain_id
 from oxagen.domains.audit.findings import Cause, Finding, Findings
 from oxagen.domains.audit.rows import FIRST_POSSIBLE_SEQ, SQL, ZERO_HASH, is_run_chain, stream_rows, table_of
 from oxagen.infra.database import Row, Session
@@ -170,7 +171,7 @@ def walk_chains(session: Session, walks: Sequence[Walk]) -> None:
 def digest_inputs(session: Session, run_id: UUID) -> list[Row]:
     """The salt and the text behind each digest in a run's steps."""
     sql = Template(SQL.digest_inputs).substitute(_DIGESTED)
-    return session.all(sql, run_id=run_id, chain_id=f"run:{run_id}")
+    return session.all(sql, run_id=run_id, chain_id=run_chain_id(run_id))
 
 
 def _check_run(walk: Walk, run: Row) -> None:
