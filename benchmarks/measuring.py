@@ -4,7 +4,7 @@ import argparse
 import signal
 import statistics
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -44,12 +44,16 @@ def expect(what: str, found: object, wanted: object) -> None:
         raise NotDone(f"{what}: expected {wanted}, found {found}.")
 
 
-def medians(sides: Mapping[str, Side]) -> dict[str, float]:
-    """The sides take turns, in the opposite order each round."""
-    rates: dict[str, list[float]] = {name: [] for name in sides}
+def turns(names: Collection[str]) -> Iterator[str]:
+    """Each name once a round, in the opposite order each round."""
     for number in range(ROUNDS):
-        for name in reversed(list(sides)) if number % 2 else sides:
-            rates[name].append(sides[name]())
+        yield from reversed(list(names)) if number % 2 else names
+
+
+def medians(sides: Mapping[str, Side]) -> dict[str, float]:
+    rates: dict[str, list[float]] = {name: [] for name in sides}
+    for name in turns(sides):
+        rates[name].append(sides[name]())
     for name, rounds in rates.items():
         print(f"  {name:48}" + "".join(f"{rate:10,.0f}" for rate in rounds), flush=True)
     return {name: statistics.median(rounds) for name, rounds in rates.items()}

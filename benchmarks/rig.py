@@ -69,18 +69,27 @@ class Rig:
         return self.postgres.url(OWNER, self._database)
 
     @contextmanager
-    def database(self) -> Iterator[None]:
-        """A new database, which the settings lead to inside the block."""
+    def database(self) -> Iterator[str]:
+        """A new database, which the settings lead to inside the block. Yields its name."""
         name = f"bench_{secrets.token_hex(4)}"
         self._on_server(f"CREATE DATABASE {name} TEMPLATE {DATABASE} OWNER {OWNER}")
-        self._database = name
         try:
-            with using(as_variables(self.postgres.settings(name))):
+            with self.inside(name):
+                yield name
+        finally:
+            self._on_server(f"DROP DATABASE {name} WITH (FORCE)")
+
+    @contextmanager
+    def inside(self, database: str) -> Iterator[None]:
+        """Leads the settings to a database that exists, and afterwards empties Redis of its events."""
+        outer, self._database = self._database, database
+        try:
+            with using(as_variables(self.postgres.settings(database))):
                 yield
         finally:
+            self._database = outer
             close_pools()
             get_redis(10).flushall()
-            self._on_server(f"DROP DATABASE {name} WITH (FORCE)")
 
     @contextmanager
     def bucket(self) -> Iterator[None]:

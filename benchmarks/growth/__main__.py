@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from benchmarks.growth.costs import Cost
+from benchmarks.growth.costs import Cost, at_two_sizes
 from benchmarks.measuring import chosen
 from benchmarks.rig import Rig, start_rig
 
@@ -29,14 +29,10 @@ def main() -> None:
 
 def _compare(rig: Rig, module: ModuleType) -> None:
     print(f"{module.__doc__} {module.SIZE:,}, then {FACTOR * module.SIZE:,}.", flush=True)
-    with rig.database():
-        small = module.costs(rig, module.SIZE)
-    with rig.database():
-        large = module.costs(rig, FACTOR * module.SIZE)
-    for name in small:
-        growth = large[name].seconds / small[name].seconds
+    for name, (small, large) in at_two_sizes(rig, module.prepare, module.SIZE, FACTOR * module.SIZE):
+        growth = large.seconds / small.seconds
         verdict = "" if growth <= MOST_GROWTH else f"  OVER {MOST_GROWTH}"
-        print(f"  {name:38}{_show(small[name])}{_show(large[name])}{growth:7.2f} times{verdict}", flush=True)
+        print(f"  {name:38}{_show(small)}{_show(large)}{growth:7.2f} times{verdict}", flush=True)
 
 
 def _show(cost: Cost) -> str:

@@ -1,8 +1,9 @@
 """Rows in one chain."""
 
+from functools import partial
+
 from benchmarks import workloads
-from benchmarks.growth.costs import Cost, of_sealing, timed
-from benchmarks.measuring import expect
+from benchmarks.growth.costs import Cost, Measures, of_a_page, of_sealing, timed
 from benchmarks.rig import Rig
 from oxagen.domains import audit
 from oxagen.infra.database import connect
@@ -10,11 +11,11 @@ from oxagen.infra.database import connect
 SIZE = 100_000
 
 
-def costs(rig: Rig, rows: int) -> dict[str, Cost]:
+def prepare(rig: Rig, rows: int) -> Measures:
     rig.write_into_yesterday()
     workspace_id = workloads.new_workspace()
     workloads.grow_chain(workspace_id, rows)
-    found = {"seal a row": of_sealing(rig).each(rows)}
+    rig.settle()
     early = "SELECT {} FROM audit.event WHERE chain_seq = :seq"
     queries = {
         "newest": audit.AuditQuery(limit=20),
@@ -24,10 +25,17 @@ def costs(rig: Rig, rows: int) -> dict[str, Cost]:
             until=rig.ask(early.format("ts + '1 microsecond'"), seq=rows // 10), limit=20
         ),
     }
-    with connect(workspace_id) as session:
-        for name, query in queries.items():
-            expect(f"Rows {name}", len(audit.list_events(session, query).items), query.limit)
-            found[f"list a page, {name}"] = timed(lambda q=query: audit.list_events(session, q), 500)
-        batch = [workloads.entry(number) for number in range(100)]
-        found["append a row"] = timed(lambda: audit.append(session, workloads.ACTOR, *batch), 31).each(100)
-    return found
+    batch = [workloads.entry(number) for number in range(100)]
+
+    def append() -> Cost:
+        with connect(workspace_id) as session:
+            return timed(lambda: audit.append(session, workloads.ACTOR, *batch), 15).each(len(batch))
+
+    return {
+        "seal a row": partial(of_sealing, rig, rows),
+        **{
+            f"list a page, {name}": partial(of_a_page, workspace_id, audit.list_events, query)
+            for name, query in queries.items()
+        },
+        "append a row": append,
+    }

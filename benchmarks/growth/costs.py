@@ -1,19 +1,24 @@
 """The time and memory that a piece of work takes."""
 
 import multiprocessing
+import statistics
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+from uuid import UUID
 
 import psutil
 
-from benchmarks import seal
-from benchmarks.measuring import ROUNDS
+from benchmarks import pipeline, seal
+from benchmarks.measuring import expect, turns
 from benchmarks.rig import Rig
 from oxagen.infra import signing
 from oxagen.infra.bucket import get_bucket
+from oxagen.infra.database import Session, connect
+from oxagen.infra.paging import Page, PageQuery
 
 MEGABYTE = 1_000_000
 
@@ -26,13 +31,22 @@ class Cost(NamedTuple):
         return self._replace(seconds=self.seconds / items)
 
 
-def median_cost(measure: Callable[[], Cost]) -> Cost:
-    """Of three goes, or of the first alone if it is long enough to be steady."""
-    started = time.monotonic()
-    costs = [measure()]
-    if time.monotonic() - started < 8:
-        costs += [measure() for _ in range(ROUNDS - 1)]
-    return sorted(costs)[len(costs) // 2]
+# Each measures one thing once, in the database that was prepared for it.
+Measures = dict[str, Callable[[], Cost]]
+
+
+def at_two_sizes(
+    rig: Rig, prepare: Callable[[Rig, int], Measures], small: int, large: int
+) -> Iterator[tuple[str, list[Cost]]]:
+    """Each size has a database, and they take turns: a machine's speed drifts by more than what is sought."""
+    with ExitStack() as databases:
+        sizes = {databases.enter_context(rig.database()): prepare(rig, size) for size in (small, large)}
+        for name in next(iter(sizes.values())):
+            costs: dict[str, list[Cost]] = {database: [] for database in sizes}
+            for database in turns(sizes):
+                with rig.inside(database):
+                    costs[database].append(sizes[database][name]())
+            yield name, [statistics.median_low(rounds) for rounds in costs.values()]
 
 
 def timed(work: Callable[[], object], repeats: int) -> Cost:
@@ -51,16 +65,24 @@ def in_new_process(work: Callable[[], object], prepare: Callable[[], object]) ->
         return pool.submit(_watch, work, prepare).result()
 
 
-def of_sealing(rig: Rig) -> Cost:
+def of_a_page(workspace_id: UUID, list_page: Callable[[Session, Any], Page], query: PageQuery) -> Cost:
+    with connect(workspace_id) as session:
+        expect(f"Items of {query!r}", len(list_page(session, query).items), query.limit)
+        return timed(lambda: list_page(session, query), 300)
+
+
+def of_sealing(rig: Rig, items: int) -> Cost:
     """The attestation job, on every row in the database."""
     rows = rig.ask("SELECT (SELECT count(*) FROM audit.event) + (SELECT count(*) FROM run.step)")
-    rig.settle()
+    with seal.sealing_afresh(rig, rows):
+        return in_new_process(seal.attest, _load_clients).each(items)
 
-    def measure() -> Cost:
-        with seal.sealing_afresh(rig, rows):
-            return in_new_process(seal.attest, _load_clients)
 
-    return median_cost(measure)
+def of_a_run(rig: Rig, workspace_id: UUID) -> Cost:
+    """Few enough that the small size stays small."""
+    with pipeline.running(rig):
+        pipeline.ours(rig, [workspace_id], 1, 1)()
+        return Cost(1 / pipeline.ours(rig, [workspace_id], 300, 10)())
 
 
 def _load_clients() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from uuid import UUID
 
 from benchmarks import workloads
-from benchmarks.growth.costs import Cost, in_new_process, median_cost
+from benchmarks.growth.costs import Cost, Measures, in_new_process
 from benchmarks.measuring import expect
 from benchmarks.rig import Rig
 from oxagen.cli.importing import FileImport
@@ -16,7 +16,7 @@ from oxagen.domains.ontology.files import Reading
 SIZE = 10_000
 
 
-def costs(rig: Rig, rows: int) -> dict[str, Cost]:
+def prepare(rig: Rig, rows: int) -> Measures:
     def measure() -> Cost:
         workspace_id = workloads.new_workspace()
         warm_up = partial(_load, _write(rig.directory / "few.csv", 5), workloads.new_workspace())
@@ -25,9 +25,9 @@ def costs(rig: Rig, rows: int) -> dict[str, Cost]:
         )
         nodes = rig.ask("SELECT count(*) FROM ontology.node WHERE workspace_id = :id", id=workspace_id)
         expect("Nodes", nodes, rows)
-        return cost
+        return cost.each(rows)
 
-    return {"import a row": median_cost(measure).each(rows)}
+    return {"import a row": measure}
 
 
 def _write(path: Path, rows: int) -> Path:

@@ -1,12 +1,12 @@
 """Events in one workspace's log."""
 
+from functools import partial
+
 from benchmarks import workloads
-from benchmarks.growth.costs import Cost, timed
-from benchmarks.measuring import expect
+from benchmarks.growth.costs import Measures, of_a_page
 from benchmarks.rig import Rig
 from oxagen.domains.ontology import EventQuery, list_events
 from oxagen.infra import jsontext
-from oxagen.infra.database import connect
 from oxagen.infra.paging import write_cursor
 
 SIZE = 100_000
@@ -20,7 +20,7 @@ _FILL = f"""INSERT INTO ontology.event_log (workspace_id, event_id, kind, subjec
     FROM generate_series(1, :count::int) n"""
 
 
-def costs(rig: Rig, count: int) -> dict[str, Cost]:
+def prepare(rig: Rig, count: int) -> Measures:
     workspace_id = workloads.new_workspace()
     payload = jsontext.dumps(workloads.issue_event(workspace_id, 1))
     rig.ask(_FILL, workspace=workspace_id, count=count, payload=payload)
@@ -34,9 +34,7 @@ def costs(rig: Rig, count: int) -> dict[str, Cost]:
         "long ago": EventQuery(limit=PAGE, until=rig.ask(logged_at, n=str(count // 10))),
         "the last since a time": EventQuery(limit=PAGE, since=rig.ask(logged_at, n=str(count - PAGE + 1))),
     }
-    found = {}
-    with connect(workspace_id) as session:
-        for name, query in queries.items():
-            expect(f"Events {name}", len(list_events(session, query).items), PAGE)
-            found[f"list a page, {name}"] = timed(lambda q=query: list_events(session, q), 500)
-    return found
+    return {
+        f"list a page, {name}": partial(of_a_page, workspace_id, list_events, query)
+        for name, query in queries.items()
+    }

@@ -1,16 +1,21 @@
 """Run chains in one day."""
 
+from functools import partial
+
 from benchmarks import pipeline, workloads
-from benchmarks.growth.costs import Cost, of_sealing
+from benchmarks.growth.costs import Measures, of_a_run, of_sealing
 from benchmarks.rig import Rig
 
 SIZE = 1000
 
 
-def costs(rig: Rig, runs: int) -> dict[str, Cost]:
+def prepare(rig: Rig, runs: int) -> Measures:
     rig.write_into_yesterday()
-    workspace_ids = [workloads.add_notifier(workloads.new_workspace())]
+    workspace_id = workloads.add_notifier(workloads.new_workspace())
     with pipeline.running(rig):
-        pipeline.ours(rig, workspace_ids, 1, 1)()
-        speed = pipeline.ours(rig, workspace_ids, runs, min(runs, 100))()
-    return {"carry out a run": Cost(1 / speed), "seal a run": of_sealing(rig).each(runs)}
+        pipeline.ours(rig, [workspace_id], runs)()
+    rig.settle()
+    return {
+        "seal a run": partial(of_sealing, rig, runs),
+        "carry out a run": partial(of_a_run, rig, workspace_id),
+    }

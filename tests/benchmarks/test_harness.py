@@ -8,6 +8,7 @@ from benchmarks import append, ingest, match, pipeline, posting, resolve, seal, 
 from benchmarks.__main__ import TARGETS
 from benchmarks.growth import __main__ as growth
 from benchmarks.growth import chain, imports, lists
+from benchmarks.growth.costs import Cost, at_two_sizes
 from benchmarks.measuring import NotDone, medians
 from benchmarks.rig import start_rig
 
@@ -26,7 +27,7 @@ def rig(started):
 
 def test_every_key_has_a_module():
     assert all(importlib.import_module(f"benchmarks.{key}").measure for key in TARGETS)
-    assert all(importlib.import_module(f"benchmarks.growth.{key}").costs for key in growth.SIZED)
+    assert all(importlib.import_module(f"benchmarks.growth.{key}").prepare for key in growth.SIZED)
     assert all(importlib.import_module(f"benchmarks.growth.{key}").report for key in growth.REPORTS)
 
 
@@ -74,8 +75,22 @@ def test_appended_rows_are_sealed_and_copied(rig):
     assert seal.bare_copy(rows)()
 
 
-@pytest.mark.parametrize("module", [chain, imports, lists])
-def test_growth_has_a_cost_for_each_thing_measured(rig, module, monkeypatch):
-    monkeypatch.setattr("benchmarks.growth.costs.ROUNDS", 1)
+def test_two_sizes_take_turns_each_in_its_own_database(started):
+    calls = []
 
-    assert module.costs(rig, 300)
+    def prepare(rig, size):
+        for _ in range(size):
+            workloads.new_workspace()
+        count = "SELECT count(*) FROM workspaces.workspace"
+        return {"count": lambda: calls.append(size) or Cost(rig.ask(count))}
+
+    assert list(at_two_sizes(started, prepare, 1, 2)) == [("count", [Cost(1), Cost(2)])]
+    assert calls == [1, 2, 2, 1, 1, 2]
+
+
+@pytest.mark.parametrize("module", [chain, imports, lists])
+def test_growth_has_a_cost_for_each_thing_measured(rig, module):
+    costs = [measure() for measure in module.prepare(rig, 300).values()]
+
+    assert costs
+    assert all(cost.seconds > 0 for cost in costs)
