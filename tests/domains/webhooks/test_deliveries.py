@@ -1,6 +1,7 @@
 import pytest
 
 from oxagen.domains import webhooks
+from oxagen.domains.webhooks import deliveries
 from oxagen.domains.webhooks.settings import WebhookSettings
 from oxagen.infra.errors import NotConfigured
 from tests.support.servers import using
@@ -100,6 +101,13 @@ def test_trimming_remembers_30_days_and_keeps_what_failed(fresh_database, sender
     superuser.script("UPDATE webhooks.delivery SET received_at = received_at - interval '2 days'")
     assert webhooks.trim_deliveries() == 3
     assert outcomes(sender) == ["duplicate", "failed"]
+
+
+def test_one_sweep_trims_more_than_a_batch(fresh_database, sender, superuser, monkeypatch):
+    send_one_of_each(sender)
+    superuser.script("UPDATE webhooks.delivery SET received_at = received_at - interval '36 days'")
+    monkeypatch.setattr(deliveries, "TRIM_BATCH", 1)
+    assert webhooks.trim_deliveries() == 3
 
 
 def test_retention_cannot_be_set_below_30_days():

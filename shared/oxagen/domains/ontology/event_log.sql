@@ -61,13 +61,22 @@ ORDER BY seq DESC LIMIT :limit;
 SELECT pg_current_snapshot()::text;
 
 -- name: committed_between
--- The events whose transactions had committed at the later snapshot and not at the earlier one.
+-- The first of the events whose transactions had committed at the later snapshot and not at the earlier one.
+-- Adding 0 keeps the planner from following seq, which would start at the workspace's oldest event.
 SELECT seq, payload FROM ontology.event_log
 WHERE workspace_id = :workspace_id
     AND xid >= pg_snapshot_xmin(:earlier::pg_snapshot) AND xid < pg_snapshot_xmax(:later::pg_snapshot)
     AND NOT pg_visible_in_snapshot(xid, :earlier::pg_snapshot) AND pg_visible_in_snapshot(xid, :later::pg_snapshot)
-    AND (:kind::text IS NULL OR kind = :kind) AND seq + 0 > :after_seq::bigint
+    AND (:kind::text IS NULL OR kind = :kind)
 ORDER BY seq + 0 LIMIT :limit;
+
+-- name: more_committed_between
+-- The later pages of the same. They do follow seq, or each would read and sort all of those events again.
+SELECT seq, payload FROM ontology.event_log
+WHERE workspace_id = :workspace_id AND seq > :after_seq::bigint
+    AND NOT pg_visible_in_snapshot(xid, :earlier::pg_snapshot) AND pg_visible_in_snapshot(xid, :later::pg_snapshot)
+    AND (:kind::text IS NULL OR kind = :kind)
+ORDER BY seq LIMIT :limit;
 
 -- name: set_aside
 INSERT INTO ontology.set_aside (workspace_id, reason, excerpt) VALUES (:workspace_id, :reason, :excerpt);
@@ -124,4 +133,6 @@ DELETE FROM ontology.event_log WHERE ctid = ANY (ARRAY(
 ));
 
 -- name: delete_old_set_aside
-DELETE FROM ontology.set_aside WHERE workspace_id = :workspace_id AND created_at < :before;
+DELETE FROM ontology.set_aside WHERE id = ANY (ARRAY(
+    SELECT id FROM ontology.set_aside WHERE workspace_id = :workspace_id AND created_at < :before LIMIT :limit
+));

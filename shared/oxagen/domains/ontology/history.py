@@ -69,7 +69,7 @@ def tail_events(session: Session, query: TailQuery) -> Page[WireEvent]:
         earlier, later, after_seq = read_cursor(query.cursor, lambda a, b, seq: (a, b or now, int(seq)))
     try:
         rows = session.all(
-            SQL.committed_between,
+            SQL.more_committed_between if after_seq else SQL.committed_between,
             earlier=earlier,
             later=later,
             after_seq=after_seq,

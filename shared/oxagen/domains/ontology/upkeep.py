@@ -1,8 +1,10 @@
 """What the sweeper does for the event log: publish again what was lost, and trim what is old."""
 
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
+from uuid import UUID
 
 from pydantic import Field
 
@@ -55,17 +57,32 @@ def trim_log(needed_from: Callable[[Session], datetime | None]) -> int:
     `needed_from` gives the time of a workspace's oldest event that something still waits on.
     """
     before = datetime.now(UTC) - timedelta(days=EventSettings.get().event_retention_days)
-    deadline = time.monotonic() + TRIM_SECONDS
-    deleted = 0
     with connect(role=Role.SWEEPER) as session:
-        ids = jsontext.dumps(workspaces.workspace_ids(session))
-        queue = session.column(SQL.workspaces_with_old_events, ids=ids, before=before)
-        while queue and time.monotonic() < deadline:
-            workspace_id = queue.pop(0)
-            session.use_workspace(workspace_id)
+
+        def trim_batch() -> int:
             cut_off = min(before, needed_from(session) or before)
-            count = session.run(SQL.delete_old_events, before=cut_off, limit=TRIM_BATCH)
-            deleted += count + session.run(SQL.delete_old_set_aside, before=before)
-            if count == TRIM_BATCH:
-                queue.append(workspace_id)
-    return deleted
+            events = session.run(SQL.delete_old_events, before=cut_off, limit=TRIM_BATCH)
+            return events + session.run(SQL.delete_old_set_aside, before=before, limit=TRIM_BATCH)
+
+        ids = jsontext.dumps(workspaces.workspace_ids(session))
+        due = session.column(SQL.workspaces_with_old_events, ids=ids, before=before)
+        return trim_in_turns(session, due, trim_batch, TRIM_BATCH)
+
+
+def trim_in_turns(
+    session: Session, workspace_ids: Iterable[UUID | str], trim_batch: Callable[[], int], batch_size: int
+) -> int:
+    """Calls `trim_batch` with the session set to each workspace, and adds up the rows that it reports.
+
+    A workspace whose batch was full gets another turn while time lasts, so that trimming keeps up with
+    a busy workspace and still reaches the others.
+    """
+    deadline = time.monotonic() + TRIM_SECONDS
+    turns, trimmed = deque(workspace_ids), 0
+    while turns and time.monotonic() < deadline:
+        session.use_workspace(turns.popleft())
+        count = trim_batch()
+        trimmed += count
+        if count >= batch_size:
+            turns.append(session.workspace_id)
+    return trimmed

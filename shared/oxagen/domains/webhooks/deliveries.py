@@ -8,6 +8,7 @@ from pydantic import Field
 
 from oxagen.domains import audit
 from oxagen.domains.ontology import Result
+from oxagen.domains.ontology.upkeep import trim_in_turns
 from oxagen.domains.webhooks import applying
 from oxagen.domains.webhooks.changes import Changes
 from oxagen.domains.webhooks.providers import PROVIDERS, ProviderName
@@ -21,7 +22,7 @@ from oxagen.infra.paging import Page, PageQuery, page
 
 Outcome = Literal["applied", "duplicate", "stale", "failed"]
 
-TRIM_BATCH = 20_000
+TRIM_BATCH = 5000
 
 _FILTERS = {
     "source_id": "source_id = :source_id",
@@ -117,11 +118,10 @@ def replay_delivery(session: Session, actor: audit.Actor, delivery_id: UUID) -> 
 
 
 def trim_deliveries() -> int:
-    """Forgets a batch of each workspace's old deliveries, but no failed one. Their audit rows stay."""
+    """Forgets old deliveries, but no failed one. Their audit rows stay."""
     days = WebhookSettings.get().delivery_retention_days
-    trimmed = 0
     with connect(role=Role.SWEEPER) as session:
-        for workspace_id in session.column(SQL.workspaces_with_old_deliveries, days=days):
-            session.use_workspace(workspace_id)
-            trimmed += session.run(SQL.trim_deliveries, days=days, limit=TRIM_BATCH)
-    return trimmed
+        due = session.column(SQL.workspaces_with_old_deliveries, days=days)
+        return trim_in_turns(
+            session, due, lambda: session.run(SQL.trim_deliveries, days=days, limit=TRIM_BATCH), TRIM_BATCH
+        )
