@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from oxagen.domains import ontology
-from oxagen.domains.ontology import EdgeChange, EventQuery, NewNode, Origin, event_log
+from oxagen.domains.ontology import EdgeChange, EventQuery, NewNode, NodeQuery, Origin, TailQuery, event_log
 from tests.support.growth import rows_read_from
 from tests.support.triggers import log_events
 
@@ -42,6 +42,40 @@ def test_taking_an_event_does_not_read_the_backlog(fresh_database, session):
         before = rows_read_from(session, "ontology")
         assert len(event_log.take(session, events[:1])) == 1
         assert rows_read_from(session, "ontology") - before < 20
+
+
+@pytest.mark.parametrize("analysed_while_small", [False, True])
+def test_finding_a_key_or_following_the_log_reads_only_what_it_returns(
+    fresh_database, session, superuser, analysed_while_small
+):
+    def add(keys):
+        """Returns a cursor that is one event into their transaction."""
+        before = ontology.tail_events(session, TailQuery()).next_cursor
+        ontology.apply(session, Origin(), nodes=[NewNode(type="deal", key=key) for key in keys])
+        return ontology.tail_events(session, TailQuery(cursor=before, limit=1)).next_cursor
+
+    def rows_read(cursor):
+        reads = [
+            lambda: ontology.list_nodes(session, NodeQuery(type="deal", key="0")),
+            lambda: ontology.list_nodes(session, NodeQuery(key="0")),
+            lambda: ontology.tail_events(session, TailQuery(cursor=cursor, limit=1)),
+        ]
+        counts = []
+        with session.transaction():
+            for read in reads:
+                before = rows_read_from(session, "ontology")
+                assert len(read().items) == 1
+                counts.append(rows_read_from(session, "ontology") - before)
+        return counts
+
+    cursor = add(range(2))
+    if analysed_while_small:
+        superuser.script("VACUUM ANALYZE")
+    for _ in range(10):
+        rows_read(cursor)
+
+    counts = rows_read(add(range(2, 300)))
+    assert max(counts) < 10, counts
 
 
 @pytest.mark.parametrize(("bound", "hour", "first_listed"), [("since", 495, 499), ("until", 5, 4)])

@@ -80,7 +80,11 @@ def find_node(session: Session, type: str, key: str) -> Node | None:
 
 
 def list_nodes(session: Session, query: NodeQuery) -> Page[Node]:
-    sql = SQL.list_nodes if query.type is None else SQL.list_nodes_of_type
+    # Without the condition that admits the listing indexes, a key can only be looked up in its own.
+    filters = "AND created_at > '-infinity'" if query.key is None else "AND key = :key"
+    if query.type is not None:
+        filters += " AND type = :type"
+    sql = SQL.list_nodes.replace("/* filters */", filters)
     return page(session, sql, Node, query, type=query.type, key=query.key, search=query.search)
 
 

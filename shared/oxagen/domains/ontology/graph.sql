@@ -9,19 +9,11 @@ WHERE workspace_id = :workspace_id AND type = :type AND key = :key AND deleted_a
 SELECT type, key, deleted_at FROM ontology.node WHERE workspace_id = :workspace_id AND id = :id FOR NO KEY UPDATE;
 
 -- name: list_nodes
+-- The caller puts the filters in use in place of the comment, so that each set of them gets its own index.
 SELECT * FROM ontology.node
-WHERE workspace_id = :workspace_id AND deleted_at IS NULL
-    AND (:key::text IS NULL OR key = :key)
+WHERE workspace_id = :workspace_id AND deleted_at IS NULL /* filters */
     AND (:search::text IS NULL OR strpos(lower(name || ' ' || key COLLATE "default"), lower(:search)) > 0)
-    AND created_at > '-infinity' AND (created_at, id) < (:before_at::timestamptz, :before_id::uuid)
-ORDER BY created_at DESC, id DESC LIMIT :limit;
-
--- name: list_nodes_of_type
-SELECT * FROM ontology.node
-WHERE workspace_id = :workspace_id AND type = :type AND deleted_at IS NULL
-    AND (:key::text IS NULL OR key = :key)
-    AND (:search::text IS NULL OR strpos(lower(name || ' ' || key COLLATE "default"), lower(:search)) > 0)
-    AND created_at > '-infinity' AND (created_at, id) < (:before_at::timestamptz, :before_id::uuid)
+    AND (created_at, id) < (:before_at::timestamptz, :before_id::uuid)
 ORDER BY created_at DESC, id DESC LIMIT :limit;
 
 -- name: get_edge
@@ -65,7 +57,7 @@ SELECT t.type_kind, t.type_name, t.discovered_at, coalesce((
         FROM (
             SELECT properties FROM ontology.node
             WHERE workspace_id = t.workspace_id AND type = t.type_name AND t.type_kind = 'node'
-                AND created_at > '-infinity'
+                AND deleted_at IS NULL AND created_at > '-infinity'
             ORDER BY created_at DESC LIMIT 50
         ) newest, jsonb_each(newest.properties) p
         GROUP BY p.key
