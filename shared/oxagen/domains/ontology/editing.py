@@ -114,24 +114,22 @@ def _end(session: Session, edge: NewEdge, field: str) -> NodeRef:
 
 
 def _audit(session: Session, actor: audit.Actor, applied: Applied, **metadata: object) -> None:
-    changed = {
-        event.get("node_id") or event.get("edge_id"): event.get("changed_fields") for event in applied.events
-    }
+    # Matched by position and not by id, since a list can update one node twice.
+    changed_fields = (event["changed_fields"] for event in applied.events if "changed_fields" in event)
     entries = []
     for kind, results in (("node", applied.nodes), ("edge", applied.edges)):
         for result in results:
-            if result.outcome in ("created", "updated", "deleted"):
-                fields = (
-                    {"changed_fields": changed.get(str(result.id))} if result.outcome == "updated" else {}
-                )
-                identity = {"id": result.id, "type": result.type}
-                entry = audit.Entry(
-                    entity_kind=kind,
-                    entity_id=result.id,
-                    action=f"{kind}.{result.outcome}",
-                    before=None if result.outcome == "created" else identity,
-                    after=None if result.outcome == "deleted" else identity,
-                    metadata={**fields, **metadata},
-                )
-                entries.append(entry)
+            if result.outcome not in ("created", "updated", "deleted"):
+                continue
+            fields = {"changed_fields": next(changed_fields)} if result.outcome == "updated" else {}
+            identity = {"id": result.id, "type": result.type}
+            entry = audit.Entry(
+                entity_kind=kind,
+                entity_id=result.id,
+                action=f"{kind}.{result.outcome}",
+                before=None if result.outcome == "created" else identity,
+                after=None if result.outcome == "deleted" else identity,
+                metadata=fields | metadata,
+            )
+            entries.append(entry)
     audit.append(session, actor, *entries)
