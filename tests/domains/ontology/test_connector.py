@@ -113,6 +113,19 @@ def test_a_batch_whose_reply_is_lost_is_sent_again_and_counted_once(workspace, s
     assert (crm.result.counts.processed, crm.result.counts.nodes_added) == (1, 1)
 
 
+def test_a_change_is_stored_as_it_was_when_it_was_added(workspace, session):
+    tags = []
+    with Connector("CRM", workspace_id=workspace.workspace_id) as crm:
+        for key in "ab":
+            tags.append(key)
+            crm.node("deal", key, properties={"tags": tags})
+
+    assert [ontology.find_node(session, "deal", key).properties["tags"] for key in "ab"] == [
+        ["a"],
+        ["a", "b"],
+    ]
+
+
 def test_a_bad_change_fails_where_it_is_added(workspace):
     with Connector("CRM", workspace_id=workspace.workspace_id) as crm:
         with pytest.raises(Invalid, match="key"):

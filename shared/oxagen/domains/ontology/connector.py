@@ -6,6 +6,7 @@ with Connector("CRM") as crm:
     crm.edge("belongs_to", deal, acme)
 """
 
+import json
 import logging
 import time
 from collections.abc import Callable
@@ -97,14 +98,14 @@ class Connector:
         if not self._open:
             raise RuntimeError("Use the connector inside a `with` block.")
         # Serialising now makes a value that is not JSON fail at the caller's line, not a whole batch later.
+        # It also takes a copy, so the caller may go on to change a list or a dict that it gave.
         try:
-            self._characters += len(jsontext.dumps(change))
+            text = jsontext.dumps(change)
+            copy = json.loads(text)
         except ValueError as error:
             raise Invalid(f"A value cannot be stored as JSON. {error}", field="properties") from None
-        if isinstance(change, NodeChange):
-            self._nodes.append(change)
-        else:
-            self._edges.append(change)
+        (self._edges if isinstance(change, EdgeChange) else self._nodes).append(copy)
+        self._characters += len(text)
         if (
             len(self._nodes) + len(self._edges) >= BATCH_CHANGES
             or self._characters >= BATCH_CHARACTERS
@@ -119,7 +120,7 @@ class Connector:
         self._unconfirmed = parse(ImportBatch, batch | {"total": self.total})
         self._begin_batch()
         self._confirm()
-        self._begin_batch()
+        self._due = time.monotonic() + BATCH_SECONDS  # Or after a slow send, one change would be a batch.
 
     def describe_file(self, *, sha256: str, bad_rows: int = 0) -> None:
         """Has the audit row that ends the import say which file was read, and how many rows were left out."""
@@ -130,7 +131,7 @@ class Connector:
     ) -> None:
         self._open = False
         with closing(self._transport):
-            if error:
+            if error is not None:
                 self._fail(error)
                 return
             try:
@@ -143,8 +144,8 @@ class Connector:
             self.result = _patiently(self._transport.end, self.result.id, self._end)
 
     def _begin_batch(self) -> None:
-        self._nodes: list[NodeChange] = []
-        self._edges: list[EdgeChange] = []
+        self._nodes: list[JsonObject] = []
+        self._edges: list[JsonObject] = []
         self._characters = 0
         self._due = time.monotonic() + BATCH_SECONDS
 

@@ -1,7 +1,5 @@
 """The two ways in which a connector reaches a workspace: the REST API, or the database itself."""
 
-from collections.abc import Callable
-from typing import Any
 from uuid import UUID
 
 from oxagen.domains import audit, workspaces
@@ -50,17 +48,15 @@ class ThroughDatabase:
             return imports.start_import(session, self._actor, new)
 
     def apply(self, import_id: UUID, batch: ImportBatch) -> Import:
-        return self._call(imports.apply_batch, import_id, batch)
+        with connect(self._workspace_id) as session:
+            return imports.apply_batch(session, self._actor, import_id, batch)
 
     def end(self, import_id: UUID, end: ImportEnd) -> Import:
-        return self._call(imports.end_import, import_id, end)
+        with connect(self._workspace_id) as session:
+            return imports.end_import(session, self._actor, import_id, end)
 
     def close(self) -> None:
         """No connection is held between batches."""
-
-    def _call(self, step: Callable[..., Import], *arguments: Any) -> Import:
-        with connect(self._workspace_id) as session:
-            return step(session, self._actor, *arguments)
 
 
 def open_transport(workspace_id: UUID | str | None, actor: audit.Actor) -> ThroughApi | ThroughDatabase:
