@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from oxagen.domains.ontology.files import Reading, open_nodes
 from oxagen.infra.errors import Invalid
+from oxagen.infra.models import parse
 
 DEALS = 'id,name,stage,amount\n007,Café Müller,won,1250.5\n008,"Globex, Inc; Ltd",open,98000\n'
 NODES = [
@@ -190,6 +191,7 @@ def test_windows_1252_is_found_late_in_a_file_and_reported():
         ("1,Other,won", "id '1' is also on line 2"),
         ('2,"Acme" Inc,won', "text follows a closing quote"),
         ("1.23457E+15,Acme,won", "rounded by a spreadsheet"),
+        ("1E+15,Acme,won", "rounded by a spreadsheet"),
         ("k" * 5000 + ",Acme,won", "key"),
     ],
     ids=lambda value: value[:20],
@@ -260,6 +262,24 @@ def test_the_first_column_is_the_key_of_last_resort():
     assert "'ticker' is the key" in read.warnings[-1]
 
 
+def test_a_header_is_found_above_numbered_rows_though_it_names_no_key():
+    read = Read(",city,people\n0,Oslo,7\n1,Bern,1\n")
+    assert [(key, properties["people"]) for key, _, properties in read.nodes] == [("Oslo", 7), ("Bern", 1)]
+
+
+def test_a_row_that_repeats_the_header_is_never_left_out_in_silence():
+    read = Read("name\nAge\nName\nCity\nNAME\n")
+    assert [key for key, _, _ in read.nodes] == ["Age", "City"]
+    assert read.warnings == ["line 3: this repeats the header. Every such row is left out."]
+    assert Read("id,name\nID\n").bad == ["line 2: the header has 2 columns and this row has 1."]
+
+
+@pytest.mark.parametrize("option", [{"delimiter": "ab"}, {"delimiter": '"'}, {"header_line": -1}])
+def test_an_impossible_layout_is_refused_by_name(option):
+    with pytest.raises(Invalid, match=next(iter(option))):
+        parse(Reading, {"type": "deal", **option})
+
+
 def test_the_header_line_can_be_given():
     assert Read("a,b,c,d\n" + DEALS, header_line=2).nodes == NODES
 
@@ -277,8 +297,23 @@ def test_json_lines_keep_their_types_and_spelling():
 
 
 def test_json_lines_may_have_the_shape_of_the_nodes_route():
-    line = '{"type": "deal", "key": "d1", "name": "Acme", "properties": {"stage": "won"}}'
-    assert Read(line, "a.jsonl").nodes == [("d1", "Acme", {"stage": "won"})]
+    properties = {"stage": "won", "key": "ACM", "name": "Acme Ltd"}
+    read = Read(
+        json.dumps({"type": "deal", "key": "d1", "name": "Acme", "properties": properties}), "a.jsonl"
+    )
+    assert (read.nodes, read.warnings) == ([("d1", "Acme", properties)], [])
+
+
+def test_a_line_that_nearly_has_that_shape_is_flat_and_gets_a_warning():
+    read = Read('{"key": "d1", "source": "api", "properties": {"stage": "won"}}', "a.jsonl")
+    assert read.column("properties") == [{"stage": "won"}]
+    assert read.warnings[0].startswith("line 1: 'source' is not a field of a node")
+
+
+def test_lines_of_another_type_get_one_warning():
+    lines = [json.dumps({"type": name, "key": name, "properties": {}}) for name in ("deal", "firm", "person")]
+    read = Read("\n".join(lines), "a.jsonl")
+    assert read.warnings == ["line 2: its type is 'firm', but every line is loaded as deal."]
 
 
 @pytest.mark.parametrize(
@@ -301,7 +336,7 @@ def test_a_pipe_can_be_read():
 
 def test_memory_does_not_grow_with_the_file():
     def peak(rows):
-        file = io.BytesIO(("id,name\n" + "".join(f"key-{n},Deal {n}\n" for n in range(rows))).encode())
+        file = io.BytesIO(("id,name\n" + "".join(f"{n:k>400},Deal {n}\n" for n in range(rows))).encode())
         tracemalloc.start()
         try:
             with open_nodes(file, "a.csv", Reading(type="deal"), pytest.fail) as nodes:
@@ -310,4 +345,4 @@ def test_memory_does_not_grow_with_the_file():
         finally:
             tracemalloc.stop()
 
-    assert peak(10_000) - peak(1_000) < 200_000, "a set of the keys alone would take 1 MB"
+    assert peak(1_500) - peak(500) < 100_000, "the keys alone would take 400 KB"

@@ -7,9 +7,11 @@ import sqlite3
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from itertools import chain, islice
+from itertools import islice
 from pathlib import PurePath
 from typing import Any, BinaryIO, Literal
+
+from pydantic import Field
 
 from oxagen.domains.ontology.changes import NodeChange, TypeName
 from oxagen.domains.ontology.files.columns import Columns, Decimal
@@ -26,7 +28,7 @@ _FORMATS: dict[str, Format] = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl", 
 _KEY_NAMES = ("key", "id", "{}_id", "_id", "uuid", "sku", "slug", "code", "email", "name")
 _NAME_NAMES = ("name", "{}_name", "title", "full_name", "display_name", "label", "subject")
 _SAMPLE_LINES = 20
-_ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d")
+_ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d")
 
 
 class Reading(Input):
@@ -37,8 +39,8 @@ class Reading(Input):
     name: str | None = None
     format: Format | None = None
     encoding: str | None = None
-    delimiter: str | None = None
-    header_line: int | None = None
+    delimiter: str | None = Field(default=None, pattern=r'^[^"\r\n]$')
+    header_line: int | None = Field(default=None, ge=1)
     decimal: Decimal | None = None
     text: Sequence[str] = ()
 
@@ -82,8 +84,13 @@ class NodeFile:
     def _open_table(self, text: Text) -> Iterable[Row | Remark]:
         reading = self._reading
         key_names = reading.candidates(reading.key, _KEY_NAMES)
-        table = Table(text, key_names, delimiter=reading.delimiter, header_line=reading.header_line)
-        self.warnings += table.warnings
+        table = Table(
+            text,
+            key_names,
+            self.warnings.append,
+            delimiter=reading.delimiter,
+            header_line=reading.header_line,
+        )
         names = [name for name in table.columns if name]
         for given in (reading.key, reading.name, *reading.text):
             if given and column_name(given) not in names:
@@ -97,13 +104,13 @@ class NodeFile:
         return table
 
     def _open_json_lines(self, text: Text) -> Iterable[Row | Remark]:
-        sample = list(islice(read_json_lines(text), _SAMPLE_LINES))
+        sample = list(islice(read_json_lines(text, self._reading.type, lambda _: None), _SAMPLE_LINES))
         if not sample:
             raise Invalid("The file is empty.")
         # Not the first line alone: if that lacked its id, every row would get another key.
         names = [name for row in sample if isinstance(row, Row) for name in row.fields]
         self._choose_fields(sample[0].line, names or ["key"])
-        return read_json_lines(text)
+        return read_json_lines(text, self._reading.type, self.warnings.append)
 
     def _choose_fields(self, line: int, names: list[str]) -> None:
         reading = self._reading
@@ -163,6 +170,7 @@ class NodeFile:
         name = _as_text(row.fields.get(name_field), name_field) if name_field else None
         repeats = {"key"} & {key_field} | {"name"} & {name_field}
         properties = {field: value for field, value in row.fields.items() if field not in repeats}
+        properties |= row.properties or {}
         return parse(
             NodeChange,
             {"type": self._reading.type, "key": key, "name": name or None, "properties": properties},
@@ -190,4 +198,4 @@ def _as_text(value: Any, field: str) -> str:
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(chain(map(quoted, names[:20]), ["…"] if len(names) > 20 else []))
+    return ", ".join(map(quoted, names[:20])) + (", …" if len(names) > 20 else "")

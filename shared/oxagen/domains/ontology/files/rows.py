@@ -8,6 +8,8 @@ from typing import Any
 class Row:
     line: int
     fields: dict[str, Any]
+    #: Those that the file itself calls properties. They stay so even if one is called `key` or `name`.
+    properties: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,9 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
-from itertools import chain, islice, pairwise
+from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from oxagen.domains.ontology.files.rows import Remark, Row, quoted
@@ -15,7 +15,7 @@ from oxagen.infra.errors import Invalid
 
 _DELIMITERS = ",;\t|"
 _SAMPLE_RECORDS = 50
-_EXCEL_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?\s*', re.IGNORECASE)
 _LOOKS_LIKE_DATA = re.compile(r"[-+]?[\d.,]+|\S+@\S+")
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 
@@ -27,6 +27,10 @@ class _Record(NamedTuple):
     @property
     def filled(self) -> int:
         return sum(map(bool, self.cells))
+
+    @property
+    def looks_like_data(self) -> bool:
+        return any(map(_LOOKS_LIKE_DATA.fullmatch, self.cells))
 
 
 def column_name(heading: str) -> str:
@@ -41,12 +45,12 @@ class Table:
         self,
         text: Text,
         key_names: Collection[str],
+        warn: Callable[[Remark], None],
         *,
         delimiter: str | None = None,
         header_line: int | None = None,
     ) -> None:
-        self._text = text
-        self.warnings: list[Remark] = []
+        self._text, self._warn = text, warn
         self.delimiter = delimiter or self._find_delimiter(header_line or 1, key_names)
         sample = self._sample(self.delimiter, header_line or 1)
         if not sample:
@@ -55,20 +59,26 @@ class Table:
         self.header_line = header.line
         self.columns = _column_names(header)
         if not self.columns[0]:
-            self.warnings.append(Remark(header.line, "the first column has no name, and is left out."))
+            warn(Remark(header.line, "the first column has no name, and is left out."))
 
     def __iter__(self) -> Iterator[Row | Remark]:
-        for record, following in pairwise(chain(self._records(self.delimiter, self.header_line), [None])):
+        below_header = islice(self._records(self.delimiter, self.header_line), 1, None)
+        repeated = False
+        for record, following in pairwise(chain(below_header, [None])):
             if isinstance(record, Remark):
                 yield record
             elif record and not following and _is_totals(record):
                 yield Remark(record.line, "this looks like a row of totals, not a record.")
             elif record and not self._is_header(record.cells):
                 yield self._row(record)
+            elif record and not repeated:
+                repeated = True
+                self._warn(Remark(record.line, "this repeats the header. Every such row is left out."))
 
     def _is_header(self, cells: list[str]) -> bool:
         """The header comes again where exports were joined end to end."""
-        return all(column_name(cell) == name for cell, name in zip(cells, self.columns, strict=False))
+        names = zip_longest(map(column_name, cells), self.columns, fillvalue="")
+        return all(found == name for found, name in names)
 
     def _row(self, record: _Record) -> Row | Remark:
         line, cells = record
@@ -120,14 +130,16 @@ class Table:
             (record for record in candidates if record.filled >= usual or _names_key(record, key_names)),
             candidates[0],
         )
-        if not _names_key(header, key_names) and any(map(_LOOKS_LIKE_DATA.fullmatch, header.cells)):
-            raise Invalid(
-                f"line {header.line}: this looks like data, not a header. "
-                "Add a row of column names, or say which line holds them with --header-line."
-            )
+        if not _names_key(header, key_names) and header.looks_like_data:
+            if not _heads_labelled_rows(candidates[0], usual):
+                raise Invalid(
+                    f"line {header.line}: this looks like data, not a header. "
+                    "Add a row of column names, or say which line holds them with --header-line."
+                )
+            header = candidates[0]
         if header.line != sample[0].line:
             message = "taken as the header, and the lines above it are left out. --header-line picks another."
-            self.warnings.append(Remark(header.line, message))
+            self._warn(Remark(header.line, message))
         return header
 
 
@@ -162,11 +174,16 @@ def _fit(sample: list[_Record], key_names: Collection[str]) -> tuple[bool, bool,
     width, count = _commonest([len(record.cells) for record in split])
     first = next(record for record in split if len(record.cells) == width)
     has_key = _names_key(first, key_names) or _names_key(split[0], key_names)
-    return has_key, not any(map(_LOOKS_LIKE_DATA.fullmatch, first.cells)), count / len(sample), width
+    return has_key, not first.looks_like_data, count / len(sample), width
 
 
 def _names_key(record: _Record, key_names: Collection[str]) -> bool:
     return any(column_name(cell) in key_names for cell in record.cells)
+
+
+def _heads_labelled_rows(record: _Record, usual: int) -> bool:
+    """pandas and R write each row's number or label first, and give that column no name."""
+    return not record.cells[0] and record.filled == usual - 1 and not record.looks_like_data
 
 
 def _is_totals(record: _Record) -> bool:
