@@ -34,6 +34,11 @@ JSON = st.recursive(
         "participant_pin_code",
         "tsp_credentials",
         "Authorization",
+        "join_urls",
+        "apiKeys",
+        "passcodes",
+        "accesstoken",
+        "meeting_link",
     ],
 )
 def test_a_field_that_names_a_credential_is_dropped_at_any_depth(name):
@@ -70,6 +75,9 @@ def test_ordinary_fields_are_kept(fields):
         ("Password: 9f8e7d\r\nBye", "Password: [redacted]\r\nBye"),
         ("confirm with pi_3Nabc_secret_XYZ now", "confirm with [redacted] now"),
         ("https://deploy:hunter2@git.test/repo", "https://deploy:[redacted]@git.test/repo"),
+        ("redis://:hunter2@cache.test", "redis://:[redacted]@cache.test"),
+        ("https://s3.test/f?X-Amz-Signature=abc", "https://s3.test/f?X-Amz-Signature=[redacted]"),
+        ("/f?accessToken=abc&api_key=def", "/f?accessToken=[redacted]&api_key=[redacted]"),
         ("use " + "xox" + "b-1234567890-abc", "use [redacted]"),
         ("<https://a.test/?a=1&amp;token=abc>", "<https://a.test/?a=1&amp;token=[redacted]>"),
         ("*Passcode:* 9f8e7d", "*Passcode:* [redacted]"),
@@ -98,8 +106,3 @@ def test_a_password_is_found_wherever_it_is_nested(sibling, path):
     for name in path:
         value = {name: [value]}
     assert "\ue000hunter2" not in json.dumps(redact(value), ensure_ascii=False)
-
-
-@pytest.mark.parametrize("name", ["join_urls", "apiKeys", "passcodes", "accesstoken", "meeting_link"])
-def test_a_credential_is_known_in_the_plural_and_as_one_word(name):
-    assert redact({name: ["hunter2"]}) == {}

@@ -52,8 +52,8 @@ _SECRET_TEXT = re.compile(
     | (?<![\w-])eyJ[\w-]{10,}\.eyJ[\w-]{10,}\.[\w-]+
     | -----BEGIN[A-Z ]{1,20}PRIVATE[ ]KEY-----[\w\s+/=]+
     | (?P<label>
-          (?:[?&]|&amp;)(?:\w{0,30}(?:token|secret|signature|password|passcode)|pwd|tk|zak|sig)=
-        | ://[^\s/:@]{1,100}:(?=[^\s/@]{1,200}@)
+          (?:[?&]|&amp;)(?i:[\w-]{0,30}(?:token|secret|signature|password|passcode|api[_-]?key)|pwd|tk|zak|sig)=
+        | ://[^\s/:@]{0,100}:(?=[^\s/@]{1,200}@)
         | \b[Pp]asscode:\*{0,2}[ ]*
         | \b[Pp]assword:[ ]*(?=\S{1,100}\s?(?:\n|$))
       ) [^\s"'<>|&@]+
