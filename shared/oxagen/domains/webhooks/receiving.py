@@ -33,8 +33,8 @@ class _Source:
     secrets: list[tuple[str, float]] = field(repr=False)
 
 
-# Saves a query on every delivery. No answer rests on an old copy: a success is checked against the
-# source's revision as it is stored, and anything else is tried again on a fresh copy.
+# Saves a query on every delivery. Nothing is accepted on an old copy: storing checks the source's revision,
+# and a bad signature or a handshake is tried again on a fresh copy.
 _known: dict[UUID, _Source] = {}
 
 
@@ -101,10 +101,8 @@ def _check_time(provider: Provider, request: Request, body: Json, now: float) ->
 
 def _store(source: _Source, request: Request, body: Json, actor: audit.Actor, now: float) -> Json | None:
     identity = PROVIDERS[source.provider].identify(request, body)
-    event, delivery_id = (
-        identity.event[:MAX_EVENT_LENGTH],
-        bounded(identity.delivery_id, MAX_DELIVERY_ID_LENGTH),
-    )
+    event = identity.event[:MAX_EVENT_LENGTH]
+    delivery_id = bounded(identity.delivery_id, MAX_DELIVERY_ID_LENGTH)
     record_id = uuid4()
     delivery = {
         "id": record_id,

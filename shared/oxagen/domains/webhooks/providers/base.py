@@ -82,6 +82,23 @@ class Provider(ABC):
         """Raises Invalid if the provider cannot have issued this secret."""
 
 
+class V0Provider(Provider):
+    """The `v0=` signature that Slack and Zoom share, over a time that has a header of its own."""
+
+    timestamp_header: str
+
+    def verify(self, request: Request, secret: str) -> bool:
+        expected = _v0_signature(secret, self.sent_at(request, {}), request.body)
+        return any_equal(expected, [request.header(self.signature_header.lower())])
+
+    def sent_at(self, request: Request, body: Json) -> str:
+        return request.header(self.timestamp_header)
+
+    def sign(self, body: bytes, secret: str, *, event: str, delivery_id: str, now: int) -> Request:
+        signature = _v0_signature(secret, str(now), body)
+        return Request({self.timestamp_header: str(now), self.signature_header.lower(): signature}, body)
+
+
 def wire(header: str) -> bytes:
     return header.encode("latin-1", "replace")
 
@@ -90,8 +107,7 @@ def hex_mac(secret: str, *pieces: bytes) -> str:
     return hmac.digest(secret.encode(), b"".join(pieces), "sha256").hex()
 
 
-def v0_signature(secret: str, stamp: str, body: bytes) -> str:
-    """The scheme that Slack and Zoom share."""
+def _v0_signature(secret: str, stamp: str, body: bytes) -> str:
     return "v0=" + hex_mac(secret, f"v0:{stamp}:".encode(), body)
 
 

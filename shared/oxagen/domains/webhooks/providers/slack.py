@@ -2,15 +2,7 @@
 
 from oxagen.domains.webhooks.changes import CREATED, DELETED, UPDATED, Changes, Ref
 from oxagen.domains.webhooks.fields import Json, need, part, parts, pick, text
-from oxagen.domains.webhooks.providers.base import (
-    Identity,
-    Provider,
-    Request,
-    any_equal,
-    event_name,
-    fingerprint,
-    v0_signature,
-)
+from oxagen.domains.webhooks.providers.base import Identity, Request, V0Provider, event_name, fingerprint
 
 _MESSAGE_FIELDS = ("text", "user", "ts", "thread_ts", "subtype", "bot_id", "team", "reply_count")
 _CHANNEL_RANKS = {
@@ -22,16 +14,10 @@ _CHANNEL_RANKS = {
 }
 
 
-class Slack(Provider):
+class Slack(V0Provider):
     signature_header = "X-Slack-Signature"
+    timestamp_header = "x-slack-request-timestamp"
     window = 300
-
-    def verify(self, request: Request, secret: str) -> bool:
-        expected = v0_signature(secret, self.sent_at(request, {}), request.body)
-        return any_equal(expected, [request.header("x-slack-signature")])
-
-    def sent_at(self, request: Request, body: Json) -> str:
-        return request.header("x-slack-request-timestamp")
 
     def handshake(self, body: Json, secret: str) -> Json | None:
         return {"challenge": text(body, "challenge")} if body.get("type") == "url_verification" else None
@@ -68,10 +54,6 @@ class Slack(Provider):
             "ts": ts,
         }
         return "message", {"type": "event_callback", "event_id": f"Ev{unique}", "event": event}
-
-    def sign(self, body: bytes, secret: str, *, event: str, delivery_id: str, now: int) -> Request:
-        signature = v0_signature(secret, str(now), body)
-        return Request({"x-slack-request-timestamp": str(now), "x-slack-signature": signature}, body)
 
 
 def _message(event: Json, when: object, changes: Changes) -> None:

@@ -4,13 +4,11 @@ from oxagen.domains.webhooks.changes import CREATED, DELETED, UPDATED, Changes, 
 from oxagen.domains.webhooks.fields import Json, need, part, parts, pick, text
 from oxagen.domains.webhooks.providers.base import (
     Identity,
-    Provider,
     Request,
-    any_equal,
+    V0Provider,
     event_name,
     fingerprint,
     hex_mac,
-    v0_signature,
 )
 from oxagen.infra.errors import Invalid
 
@@ -35,16 +33,10 @@ _RECORDING_STATUS = {
 _MEETING_FIELDS = ("id", "uuid", "topic", "type", "host_id", "start_time", "duration", "timezone")
 
 
-class Zoom(Provider):
+class Zoom(V0Provider):
     signature_header = "x-zm-signature"
+    timestamp_header = "x-zm-request-timestamp"
     window = 2 * 3600
-
-    def verify(self, request: Request, secret: str) -> bool:
-        expected = v0_signature(secret, self.sent_at(request, {}), request.body)
-        return any_equal(expected, [request.header("x-zm-signature")])
-
-    def sent_at(self, request: Request, body: Json) -> str:
-        return request.header("x-zm-request-timestamp")
 
     def handshake(self, body: Json, secret: str) -> Json | None:
         if body.get("event") != "endpoint.url_validation":
@@ -83,10 +75,6 @@ class Zoom(Provider):
         meeting = {"id": str(int(unique, 16) % 10**11), "uuid": unique, "topic": "Sample meeting", "type": 2}
         payload = {"account_id": "sample", "object": meeting | {"host_id": "sample-host", "duration": 30}}
         return "meeting.ended", {"event": "meeting.ended", "event_ts": now * 1000, "payload": payload}
-
-    def sign(self, body: bytes, secret: str, *, event: str, delivery_id: str, now: int) -> Request:
-        signature = v0_signature(secret, str(now), body)
-        return Request({"x-zm-request-timestamp": str(now), "x-zm-signature": signature}, body)
 
 
 def _meeting_event(kind: str, action: str, payload: Json, age: int, changes: Changes) -> None:
