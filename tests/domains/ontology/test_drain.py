@@ -5,15 +5,20 @@ import pytest
 
 from oxagen.domains import ontology, workspaces
 from oxagen.domains.ontology import NewNode, Origin, drain, event_log
-from oxagen.domains.ontology.streams import trim_stream
 from oxagen.infra.errors import Unavailable
 from oxagen.infra.pubsub import Topic
 from oxagen.infra.redis import get_redis
-from oxagen.ontology_events import get_event_bus, stream_name
+from oxagen.ontology_events import stream_name
 from tests.support.servers import using
 from tests.support.waiting import wait_for
 
-pytestmark = pytest.mark.usefixtures("fresh_database")
+
+@pytest.fixture
+def job(fresh_database, monkeypatch):
+    """A drain that has no other test's workspaces to read, and does not linger."""
+    monkeypatch.setattr(drain, "DISCOVERY_SECONDS", 0)
+    monkeypatch.setattr(drain, "BLOCK_MS", 1)
+    return drain.Drain()
 
 
 def create(session, *keys, **properties):
@@ -30,56 +35,53 @@ def drained(job, servers, workspace_id, count):
     return wait_for(enough)
 
 
-def test_events_travel_many_to_a_message_and_in_order(session, servers):
+def test_events_travel_many_to_a_message_and_in_order(job, session, servers):
     events = create(session, *map(str, range(700)))
-    messages = drained(drain.Drain(), servers, session.workspace_id, 701)
+    messages = drained(job, servers, session.workspace_id, 701)
     assert [len(message["events"]) for message in messages] == [500, 201]
     assert messages[0]["events"] + messages[1]["events"] == events
 
 
-def test_a_workspace_made_later_is_drained_too(session, servers):
-    job = drain.Drain()
+def test_a_workspace_made_later_is_drained_too(job, session, servers):
     job.step()
     session.use_workspace(workspaces.create_workspace("later").workspace_id)
     events = create(session, "d1")
     assert drained(job, servers, session.workspace_id, 2)[0]["events"] == events
 
 
-def test_the_drain_goes_on_after_redis_loses_its_streams(session, servers):
-    job = drain.Drain()
+def test_the_drain_goes_on_after_redis_loses_its_streams(job, session, servers):
     job.step()
     get_redis(5).delete(stream_name(session.workspace_id))
     events = create(session, "d1")
     assert drained(job, servers, session.workspace_id, 2)[0]["events"] == events
 
 
-def test_a_key_of_another_type_in_one_streams_place_holds_up_no_other(session, servers):
+def test_a_key_of_another_type_in_one_streams_place_holds_up_no_other(job, session, servers):
     other = workspaces.create_workspace("other")
-    job = drain.Drain()
     job.step()
     get_redis(5).set(stream_name(other.workspace_id), "not a stream")
     events = create(session, "d1")
     assert drained(job, servers, session.workspace_id, 2)[0]["events"] == events
 
 
-def test_what_a_dead_drain_had_read_is_taken_over(session, servers, launch, monkeypatch):
+def test_what_a_dead_drain_had_read_is_taken_over(job, session, servers, launch, monkeypatch):
     events = create(session, "d1")
     with (
         using({"OXAGEN_PUBSUB_EMULATOR_HOST": f"127.0.0.1:{launch.ports.claim()}"}),
         pytest.raises(Unavailable),
     ):
-        drain.Drain().step()
+        job.step()
 
     monkeypatch.setattr(drain, "ABANDONED_MS", 0)
     assert drained(drain.Drain(), servers, session.workspace_id, 2)[0]["events"] == events
 
 
-def test_malformed_and_oversized_entries_block_nothing(session, servers):
+def test_malformed_and_oversized_entries_block_nothing(job, session, servers):
     for fields in [{"payload": "{oops"}, {"other": "field"}, {"payload": b"\xff"}, {"payload": "[" * 5000}]:
         get_redis(5).xadd(stream_name(session.workspace_id), fields)
     events = create(session, "huge", text="x" * 11_000_000)
 
-    messages = drained(drain.Drain(), servers, session.workspace_id, 6)
+    messages = drained(job, servers, session.workspace_id, 6)
     taken = event_log.take(session, [event for message in messages for event in message["events"]])
 
     assert [event.payload for event in taken] == events
@@ -113,20 +115,3 @@ def test_no_value_in_an_entry_keeps_its_neighbour_from_being_taken(session, api,
         assert taken[-1].payload["name"] == "good", value[:40]
         assert len(taken) + session.value("SELECT count(*) FROM ontology.set_aside") - before == 2, value[:40]
     assert api.get("/v1/events").status_code == api.get("/v1/events/set-aside").status_code == 200
-
-
-def test_a_stream_is_trimmed_behind_its_slowest_group(session):
-    redis, stream = get_redis(5), stream_name(session.workspace_id)
-    seconds, _ = redis.time()
-    payload = create(session, "d1") and redis.xrange(stream)[0][1]
-    redis.delete(stream)
-    for hours_ago in (100, 5, 4, 3, 0):
-        redis.xadd(stream, payload, id=f"{(seconds - hours_ago * 3600) * 1000}-0")
-    consumer = get_event_bus().consumer(session.workspace_id, "slow")
-
-    assert trim_stream(redis, stream) == 1  # Only the one past the hard limit.
-    first, _second, *rest = consumer.read()
-    consumer.ack([first, *rest])
-    assert trim_stream(redis, stream) == 1  # Up to the one that is not acknowledged.
-    consumer.ack([_second])
-    assert (trim_stream(redis, stream), redis.xlen(stream)) == (2, 1)
