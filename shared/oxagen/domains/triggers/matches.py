@@ -1,7 +1,6 @@
 """Matches: one row for each event that passed a trigger's filter, saying what came of it."""
 
 import logging
-import time
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Literal
@@ -10,6 +9,7 @@ from uuid import UUID
 from pydantic import Field
 
 from oxagen.domains import workspaces
+from oxagen.domains.ontology.upkeep import trim_in_turns
 from oxagen.domains.triggers import schedule
 from oxagen.infra import jsontext
 from oxagen.infra.database import Role, Session, connect
@@ -23,7 +23,6 @@ log = logging.getLogger(__name__)
 SQL = Queries(__file__, "matches.sql")
 
 TRIM_BATCH = 10_000
-TRIM_SECONDS = 10.0
 
 NotFired = Literal["waiting", "held", "stopped", "dropped"]
 
@@ -97,16 +96,13 @@ def oldest_needed_event(session: Session) -> datetime | None:
 
 def trim_matches() -> int:
     """Deletes settled matches once their events have left the log. Their runs and audit rows stay."""
-    deadline, deleted = time.monotonic() + TRIM_SECONDS, 0
     with connect(role=Role.SWEEPER) as session:
         ids = jsontext.dumps(workspaces.workspace_ids(session))
-        turns = session.all(SQL.workspaces_with_old_matches, ids=ids)
-        for turn in turns:
-            if time.monotonic() > deadline:
-                break
-            session.use_workspace(turn["id"])
-            count = session.run(SQL.delete_old, before=turn["cut_off"], limit=TRIM_BATCH)
-            deleted += count
-            if count == TRIM_BATCH:
-                turns.append(turn)
-    return deleted
+        cut_offs = {
+            row["id"]: row["cut_off"] for row in session.all(SQL.workspaces_with_old_matches, ids=ids)
+        }
+
+        def trim_batch() -> int:
+            return session.run(SQL.delete_old, before=cut_offs[session.workspace_id], limit=TRIM_BATCH)
+
+        return trim_in_turns(session, cut_offs, trim_batch, TRIM_BATCH)
