@@ -1,5 +1,7 @@
 """Leases, hand-overs and each workspace's share."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from oxagen.domains import agent_platform, ontology, workspaces
@@ -60,6 +62,16 @@ def test_a_lease_is_renewed_while_the_model_thinks(runs, model, session, configu
 
     first = expiry()
     wait_for(lambda: expiry() > first)
+
+
+def test_a_slow_write_takes_no_second_connection_and_ends_with_its_lease_renewed(runs, session):
+    run = runs.queue()
+    [lease] = leases.claim(session, leases.Lane.MODEL)
+    with ThreadPoolExecutor(1) as renewer, lease.write() as writing:
+        expire_leases(writing)
+        renewer.submit(lease.renew).result(timeout=10)
+
+    assert not session.value(leases.SQL.lease_has_expired, id=run.id)
 
 
 def test_cancelling_stops_an_executor_that_is_waiting_for_the_model(runs, model, session, actor, configure):

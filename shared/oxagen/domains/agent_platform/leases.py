@@ -81,6 +81,7 @@ class Lease:
         self._token = token
         self._worked_before: float = claimed["worked_seconds"]
         self._claimed_at = time.monotonic()
+        self._writing = self._renewal_owed = False
 
     @property
     def held_seconds(self) -> float:
@@ -97,7 +98,13 @@ class Lease:
         with connect(self.run.workspace_id) as session, session.transaction():
             if not self.hold(session):
                 raise LeaseLost
-            yield session
+            self._writing, self._renewal_owed = True, False
+            try:
+                yield session
+            finally:
+                self._writing = False
+            if self._renewal_owed:
+                self.hold(session)
 
     @contextmanager
     def kept_alive(self) -> Iterator[None]:
@@ -117,15 +124,21 @@ class Lease:
             self.lost.set()
         return not self.lost.is_set()
 
+    def renew(self) -> None:
+        """During a write this is left to the write: it would wait on the run's lock, keeping a connection."""
+        if self._writing:
+            self._renewal_owed = True
+            return
+        try:
+            with connect(self.run.workspace_id) as session:
+                self.hold(session)
+        except Unavailable as error:
+            log.warning("A lease was not renewed: %s", error, extra={"run_id": self.run.id})
+
     def _renew_until(self, done: threading.Event) -> None:
         interval = RunSettings.get().run_lease_seconds / 5
-        while not done.wait(interval) and self.held_seconds < LONGEST_HOLD_SECONDS:
-            try:
-                with connect(self.run.workspace_id) as session:
-                    if not self.hold(session):
-                        return
-            except Unavailable as error:
-                log.warning("A lease was not renewed: %s", error, extra={"run_id": self.run.id})
+        while not (done.wait(interval) or self.lost.is_set()) and self.held_seconds < LONGEST_HOLD_SECONDS:
+            self.renew()
 
 
 def due_lanes(session: Session) -> set[Lane]:
