@@ -1,7 +1,6 @@
 """Looking at stored notifications, and sending them again."""
 
 import json
-import time
 from uuid import UUID
 
 from oxagen.domains import audit
@@ -20,7 +19,6 @@ from oxagen.infra.errors import Conflict, NotFound
 from oxagen.infra.paging import Page, PageQuery, page, page_by_seq
 
 TRIM_BATCH = 10_000
-TRIM_SECONDS = 10.0
 
 _FILTERS = {
     "channel": "channel_id = ANY (ARRAY(SELECT id FROM notify.channel WHERE name = :channel))",
@@ -92,21 +90,15 @@ def resend_dead(session: Session, actor: audit.Actor, channel_id: UUID) -> Resen
 
 
 def trim_delivered() -> int:
-    """Erases old payloads, with their attempts. Dead ones stay, to be resent.
+    """Erases old payloads, with their attempts. Dead ones stay, to be resent."""
+    from oxagen.domains.ontology.upkeep import trim_in_turns  # Or the notify function would load the graph.
 
-    Workspaces take turns, a batch each, until none has more or time is up.
-    """
     days = NotifySettings.get().notify_retention_days
-    deadline, trimmed = time.monotonic() + TRIM_SECONDS, 0
     with connect(role=Role.SWEEPER) as session:
-        turns = session.column(SQL.workspaces_with_old_payloads, days=days)
-        while turns and time.monotonic() < deadline:
-            session.use_workspace(workspace_id := turns.pop(0))
-            count = session.value(SQL.trim, days=days, limit=TRIM_BATCH)
-            trimmed += count
-            if count == TRIM_BATCH:
-                turns.append(workspace_id)
-    return trimmed
+        due = session.column(SQL.workspaces_with_old_payloads, days=days)
+        return trim_in_turns(
+            session, due, lambda: session.value(SQL.trim, days=days, limit=TRIM_BATCH), TRIM_BATCH
+        )
 
 
 def _require_enabled(channel: str, enabled: bool) -> None:
