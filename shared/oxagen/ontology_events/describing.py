@@ -12,7 +12,8 @@ def describe(event: JsonObject) -> str:
         subject, detail = event.get("source_label") or event["source_kind"], _source_detail(event)
     else:
         subject = f"{event.get('type', '')} {event.get('name') or event.get('key') or ''}".strip()
-        detail = ", ".join(event.get("changed_fields", ()))
+        # On any other kind this would be a producer's own field, which can hold anything.
+        detail = ", ".join(event["changed_fields"]) if kind in ("node.updated", "edge.updated") else ""
     return f"{subject}: {detail}" if detail else str(subject)
 
 
