@@ -2,6 +2,7 @@
 
 import logging
 import time
+from types import ModuleType
 
 from flask import Request, Response
 
@@ -20,14 +21,14 @@ _next_due: dict[str, float] = {}
 
 @function
 def sweeper(request: Request) -> Response:
-    """A duty that fails holds up no other."""
+    """A duty that fails holds up no other. Those of every tick go first, since trimming can take long."""
     handled, failed = {}, []
-    for name, duty in DUTIES.items():
+    for name, duty in sorted(DUTIES.items(), key=lambda item: _period(item[1])):
         if time.monotonic() < _next_due.get(name, 0):
             continue
         try:
             handled[name] = duty.run()
-            _next_due[name] = time.monotonic() + getattr(duty, "EVERY_SECONDS", 0)
+            _next_due[name] = time.monotonic() + _period(duty)
         except Exception as error:
             log.error("Duty %s failed: %s", name, error, exc_info=not isinstance(error, Unavailable))
             failed.append(name)
@@ -35,3 +36,7 @@ def sweeper(request: Request) -> Response:
         log.info("Swept", extra={"handled": {name: count for name, count in handled.items() if count}})
     liveness.beat("sweeper", f"These duties failed: {', '.join(failed)}." if failed else None)
     return json_response({"handled": handled, "failed": failed}, 500 if failed else 200)
+
+
+def _period(duty: ModuleType) -> float:
+    return getattr(duty, "EVERY_SECONDS", 0)
