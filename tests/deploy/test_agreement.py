@@ -15,11 +15,11 @@ from tests.support.deployment import (
     JOBS,
     MANIFEST,
     PARTS,
-    ROOT,
     TERRAFORM,
     blocks,
     terraform_text,
 )
+from tests.support.functions import ROOT
 from tests.support.settings import all_settings
 
 
@@ -83,7 +83,9 @@ def test_every_database_role_is_one_that_can_be_granted():
 
 def test_requirements_are_hashed_and_pinned_at_the_versions_that_the_tests_run():
     def pins(text):
-        return set(re.findall(r"^[\w.-]+==\S+", text, re.MULTILINE))
+        """Each with its hashes, which pip has checked in installing the tests' own environment."""
+        lines = text.replace("\\\n", "").splitlines()
+        return {(line.split()[0], *re.findall(r"--hash=sha256:\w+", line)) for line in lines}
 
     tested = pins((ROOT / "requirements" / "local.txt").read_text())
     groups = tomllib.loads((ROOT / "pyproject.toml").read_text())["dependency-groups"]
@@ -95,9 +97,9 @@ def test_requirements_are_hashed_and_pinned_at_the_versions_that_the_tests_run()
     for name in ARCHIVES:
         text = (ROOT / ("jobs" if name == "jobs" else f"functions/{name}") / "requirements.txt").read_text()
         assert "://" not in text
-        assert all("--hash=sha256:" in line for line in text.replace("\\\n", "").splitlines())
+        assert all(hashes for _, *hashes in pins(text))
         assert pins(text) <= tested, "Run `make lock`."
-        assert set(wanted(name)) <= {pin.split("==")[0] for pin in pins(text)}, "Run `make lock`."
+        assert set(wanted(name)) <= {pin.split("==")[0] for pin, *_ in pins(text)}, "Run `make lock`."
         assert ("pydantic-ai" in text) == (name == "executor")
 
 

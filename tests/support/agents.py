@@ -9,6 +9,7 @@ from oxagen.domains import agent_platform, notify, ontology, triggers
 from oxagen.domains.agent_platform import executor, toolbox
 from oxagen.domains.agent_platform.hash_chain import verify_chain
 from oxagen.infra.paging import PageQuery
+from oxagen.infra.settings import variable_name
 from tests.support.model_server import ModelServer
 from tests.support.servers import using
 from tests.support.workspace import logged_events
@@ -106,8 +107,7 @@ def configure(workspace):
     with ExitStack() as stack:
 
         def change(**settings):
-            variables = {f"OXAGEN_{name.upper()}": value for name, value in settings.items()}
-            stack.enter_context(using({name: None if v is None else str(v) for name, v in variables.items()}))
+            stack.enter_context(using({variable_name(name): value for name, value in settings.items()}))
 
         yield change
 

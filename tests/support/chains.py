@@ -11,8 +11,8 @@ from oxagen.domains.attestation.archive import Archive
 from oxagen.infra import signing
 from oxagen.infra.bucket import get_bucket
 from oxagen.infra.database import connect
+from tests.support.workspace import ACTOR
 
-ACTOR = audit.Actor("user", user_id="user@example.com", ip_address="127.0.0.1", user_agent="pytest")
 RUN = "triggers.workspace_agent_trigger_run"
 
 

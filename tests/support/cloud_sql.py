@@ -1,9 +1,6 @@
 """Cloud SQL on loopback, for the real connector: its admin API, and its TLS port in front of Postgres."""
 
-import json
-import threading
 from datetime import UTC, datetime, timedelta
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import trustme
 from cryptography import x509
@@ -11,6 +8,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from google.auth.credentials import Credentials
 
 from oxagen.local.ports import HOST
+from tests.support.receiver import Receiver, Reply
 from tests.support.tls import behind_tls
 
 INSTANCE = "acme-events:europe-west1:oxagen"
@@ -29,23 +27,28 @@ class CloudSql:
         self.certificate_requests = []
         self.refusing = False
         self._authority = trustme.CA()
-        self._api = ThreadingHTTPServer((HOST, 0), _AdminApi)
-        self._api.instance = self
-        self.api_url = f"http://{HOST}:{self._api.server_port}"
+        self._api = Receiver(default=self._answer)
+        self.api_url = self._api.url
         certificate = self._authority.issue_cert("sql.invalid", common_name="acme-events:oxagen")
         self._tls = behind_tls(postgres_port, certificate, client_authority=self._authority)
 
     def __enter__(self):
-        threading.Thread(target=self._api.serve_forever, args=(0.02,), daemon=True).start()
+        self._api.__enter__()
         self.port = self._tls.__enter__()
         return self
 
     def __exit__(self, *error):
         self._tls.__exit__(*error)
-        self._api.shutdown()
-        self._api.server_close()
+        self._api.__exit__(*error)
 
-    def connect_settings(self):
+    def _answer(self, request):
+        if request.method == "POST":
+            return Reply(body=self._issue_certificate(request.json()))
+        if self.refusing:
+            return Reply(403, {"error": {"message": "Not authorized"}})
+        return Reply(body=self._connect_settings())
+
+    def _connect_settings(self):
         return {
             "region": "europe-west1",
             "databaseVersion": "POSTGRES_16",
@@ -53,7 +56,7 @@ class CloudSql:
             "serverCaCert": {"cert": self._authority.cert_pem.bytes().decode()},
         }
 
-    def issue_certificate(self, request):
+    def _issue_certificate(self, request):
         self.certificate_requests.append(request)
         now = datetime.now(UTC)
         certificate = x509.CertificateBuilder(
@@ -67,22 +70,3 @@ class CloudSql:
             serialization.load_pem_private_key(self._authority.private_key_pem.bytes(), None), hashes.SHA256()
         )
         return {"ephemeralCert": {"cert": certificate.public_bytes(serialization.Encoding.PEM).decode()}}
-
-
-class _AdminApi(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self._answer(self.server.instance.connect_settings())
-
-    def do_POST(self):
-        request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        self._answer(self.server.instance.issue_certificate(request))
-
-    def _answer(self, reply):
-        refusing = self.server.instance.refusing and self.command == "GET"
-        self.send_response(403 if refusing else 200)
-        self.send_header("Content-Type", "application/json")
-        self.end_headers()
-        self.wfile.write(json.dumps({"error": {"message": "Not authorized"}} if refusing else reply).encode())
-
-    def log_message(self, *_):
-        pass

@@ -3,11 +3,11 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import yaml
 
-ROOT = Path(__file__).parents[2]
+from tests.support.functions import ROOT
+
 TERRAFORM = ROOT / "terraform"
 MANIFEST = yaml.safe_load((TERRAFORM / "parts.yaml").read_text())
 FUNCTIONS = MANIFEST["functions"]

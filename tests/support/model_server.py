@@ -12,7 +12,8 @@ import threading
 import uuid
 from collections import deque
 from dataclasses import dataclass, field
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from tests.support import receiver
 
 
 @dataclass
@@ -66,19 +67,17 @@ class ModelServer:
         self.requests = []
         self._script = deque()
         self._gates = []
-        self._http = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
-        self._http.answer = self._answer
-        self.url = f"http://127.0.0.1:{self._http.server_port}"
+        self._http = receiver.Receiver(default=self._answer)
+        self.url = self._http.url
 
     def __enter__(self):
-        threading.Thread(target=self._http.serve_forever, args=(0.02,), daemon=True).start()
+        self._http.__enter__()
         return self
 
     def __exit__(self, *_):
         for gate in self._gates:
             gate.set()
-        self._http.shutdown()
-        self._http.server_close()
+        self._http.__exit__()
 
     def script(self, *replies):
         self._script.extend(replies)
@@ -96,48 +95,25 @@ class ModelServer:
             settings[f"OXAGEN_{provider}_API_KEY"] = "scripted-model-key"
         return settings
 
-    def _answer(self, request):
+    def _answer(self, received):
+        request = Request(received.path, received.headers, received.json())
         self.requests.append(request)
         reply = self._script.popleft() if self._script else fails(400, "the script has no reply left")
         if callable(reply):
             reply = reply(request)
         if reply.gate:
             reply.gate.wait()
-        return reply
-
-
-class _Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        request = Request(self.path, {name.lower(): value for name, value in self.headers.items()}, body)
-        reply = self.server.answer(request)
-        content_type, data = _render(request, reply)
-        try:
-            self.send_response(reply.status)
-            for name, value in {"Content-Type": content_type, **reply.headers}.items():
-                self.send_header(name, value)
-            self.send_header("Content-Length", str(len(data)))
-            self.end_headers()
-            self.wfile.write(data)
-        except ConnectionError:
-            pass  # The client was killed or gave up, which is what some tests are about.
-
-    def log_message(self, *_):
-        pass
+        return receiver.Reply(reply.status, _render(request, reply), {"Connection": "close", **reply.headers})
 
 
 def _render(request, reply):
     if reply.body is not None:
-        body = reply.body
-    elif reply.status != 200:
-        body = {"type": "error", "error": {"type": "api_error", "code": reply.status, "message": reply.text}}
-    elif ":generateContent" in request.path:
-        body = _gemini(request, reply)
-    elif "/messages" in request.path:
-        body = _anthropic(request, reply)
-    else:
-        body = _openai(request, reply)
-    return "application/json", json.dumps(body).encode()
+        return reply.body
+    if reply.status != 200:
+        return {"type": "error", "error": {"type": "api_error", "code": reply.status, "message": reply.text}}
+    if ":generateContent" in request.path:
+        return _gemini(request, reply)
+    return (_anthropic if "/messages" in request.path else _openai)(request, reply)
 
 
 def _openai(request, reply):

@@ -36,9 +36,9 @@ class Reply:
 class Receiver:
     """Answers from its script, then with `default`: a status, a Reply, or a function of the request."""
 
-    def __init__(self):
+    def __init__(self, default=200):
         self.requests = []
-        self.default = 200
+        self.default = default
         self._script = deque()
         self._lock = threading.Lock()
         self._closed = threading.Event()

@@ -39,6 +39,7 @@ class Workspace:
             headers={"Authorization": f"Bearer {self.api_key}"},
             timeout=60,
             trust_env=False,
+            verify=False,  # Plain HTTP, and loading the certificates is most of a client's cost.
             # The server hangs up on a connection that is idle for 2 s, which a request could run into.
             limits=httpx.Limits(keepalive_expiry=1),
         )

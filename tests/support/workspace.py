@@ -5,6 +5,8 @@ import pytest
 from oxagen.domains import audit, workspaces
 from oxagen.infra.database import connect, connect_to
 
+ACTOR = audit.Actor("user", user_id="user@example.com", ip_address="127.0.0.1", user_agent="pytest")
+
 
 @pytest.fixture
 def fresh_database(servers):
@@ -33,7 +35,7 @@ def session(workspace):
 
 @pytest.fixture
 def actor():
-    return audit.Actor("user", user_id="user@example.com", ip_address="127.0.0.1", user_agent="pytest")
+    return ACTOR
 
 
 @pytest.fixture
