@@ -1,10 +1,16 @@
 import json
 import shutil
+import subprocess
+import sys
+from contextlib import chdir
 
 import pytest
 
 from oxagen.domains import audit
 from oxagen.infra import signing
+from tests.support.chains import Tenant
+from tests.support.functions import function_url
+from tests.support.receiver import Reply
 from tests.support.servers import using, without_settings
 
 
@@ -110,3 +116,52 @@ def test_a_search_can_be_saved_as_csv(oxagen, tmp_path):
     assert oxagen("audit", "list", "--action", "workspace.created", "--csv", saved).returncode == 0
     _, row = saved.read_text().splitlines()
     assert "workspace.created" in row
+
+
+def test_with_only_an_api_key_the_audit_trail_is_verified_and_exported(past, oxagen, tmp_path):
+    past.go_to(1)
+    tenant = Tenant()
+    tenant.write(2)
+    tenant.run()
+    past.go_to(0)
+    past.attest()
+    whole = oxagen("audit", "export", tmp_path / "direct", "--workspace", tenant.id, "--json").json()
+
+    def remotely(*arguments):
+        environment = {
+            "OXAGEN_API_URL": function_url("api"),
+            "OXAGEN_API_KEY": tenant.api_key,
+            "OXAGEN_LOCAL": "1",
+        }
+        command = [sys.executable, "-m", "oxagen", "audit", *arguments]
+        return subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout
+
+    assert json.loads(remotely("verify", "--json"))["workspace_chains"] == [tenant.chain]
+    assert json.loads(remotely("export", "evidence", "--json")) == whole
+    (tmp_path / "keys.pem").write_text(remotely("keys"))
+    assert (
+        oxagen("audit", "check", tmp_path / "evidence", "--public-key", tmp_path / "keys.pem").returncode == 0
+    )
+
+
+@pytest.mark.parametrize("command", [["verify"], ["keys"], ["export", "evidence"]])
+def test_a_stack_that_runs_here_is_not_taken_for_the_deployment(oxagen, servers, receiver, tmp_path, command):
+    settings = {name.removeprefix("OXAGEN_").lower(): value for name, value in servers.environment.items()}
+    (tmp_path / "stack.json").write_text(json.dumps({"api_url": function_url("api"), "settings": settings}))
+    receiver.default = Reply(403, {"detail": "The deployment was asked."})
+    deployment = {"OXAGEN_API_URL": receiver.url, "OXAGEN_API_KEY": "key", "OXAGEN_DATA_DIR": tmp_path}
+
+    with using(without_settings() | deployment), chdir(tmp_path):
+        ran = oxagen("audit", *command)
+
+    assert (ran.returncode, "The deployment was asked." in ran.stderr) == (1, True)
+
+
+def test_an_export_that_arrives_cut_short_gets_a_sentence(oxagen, receiver, tmp_path):
+    receiver.default = Reply(body=b"PK\x03\x04")
+    databases = dict.fromkeys(["OXAGEN_DATABASE_URL", "OXAGEN_ATTESTER_DATABASE_URL"])
+    with using(databases | {"OXAGEN_API_URL": receiver.url}):
+        ran = oxagen("audit", "export", tmp_path / "evidence")
+    assert (ran.returncode, "not a whole ZIP file" in ran.stderr) == (1, True)

@@ -12,7 +12,6 @@ import typer
 from oxagen.api import server
 from oxagen.cli import main
 from tests.api.samples import HOOK, ROUTES, World, name_of
-from tests.support.chains import Tenant
 from tests.support.functions import ROOT, function_url
 from tests.support.servers import using
 
@@ -193,9 +192,8 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert printed.index("Start:") < printed.index("Automate:")
-    assert not {"pydantic", "httpx", "flask", "pg8000", "redis", "rich", "yaml"} & set(
-        printed.splitlines()[-1].split()
-    )
+    heavy = {"pydantic", "httpx", "flask", "pg8000", "redis", "rich", "yaml", "google.auth", "grpc"}
+    assert not heavy & set(printed.splitlines()[-1].split())
 
 
 @pytest.mark.parametrize("as_json", [False, True], ids=["for people", "for scripts"])
@@ -260,6 +258,7 @@ def test_a_list_that_is_cut_short_says_so(oxagen):
         ("runs list --since yesterday", 2, "15m, 2h or 7d"),
         ("runs list --status done", 2, "completed"),
         ("event-defs update x", 2, "what to change"),
+        ("event-defs create x --kind node.created --filter=", 2, "Not valid JSON"),
         ("nodes show acme", 2, "TYPE:KEY"),
         ("nodes list --search \udcff", 1, "not text"),
     ],
@@ -271,29 +270,14 @@ def test_a_mistake_says_how_to_mend_it(oxagen, line, status, words):
     assert words in ran.stderr
 
 
-def test_with_only_an_api_key_the_audit_trail_is_verified_and_exported(past, oxagen, tmp_path):
-    past.go_to(1)
-    tenant = Tenant()
-    tenant.write(2)
-    tenant.run()
-    past.go_to(0)
-    past.attest()
-    whole = oxagen("audit", "export", tmp_path / "direct", "--workspace", tenant.id, "--json").json()
+@pytest.mark.parametrize("command", ["workspaces list", "admin reencrypt", "attest", "audit verify"])
+def test_a_database_without_the_tables_gets_a_sentence(oxagen, servers, command):
+    with using(servers.create_database(migrated=False).environment):
+        ran = oxagen(*command.split())
+    assert (ran.returncode, "oxagen migrate" in ran.stderr) == (1, True)
 
-    def remotely(*arguments):
-        environment = {
-            "OXAGEN_API_URL": function_url("api"),
-            "OXAGEN_API_KEY": tenant.api_key,
-            "OXAGEN_LOCAL": "1",
-        }
-        command = [sys.executable, "-m", "oxagen", "audit", *arguments]
-        return subprocess.run(
-            command, env=environment, cwd=tmp_path, capture_output=True, text=True, check=True
-        ).stdout
 
-    assert json.loads(remotely("verify", "--json"))["workspace_chains"] == [tenant.chain]
-    assert json.loads(remotely("export", "evidence", "--json")) == whole
-    (tmp_path / "keys.pem").write_text(remotely("keys"))
-    assert (
-        oxagen("audit", "check", tmp_path / "evidence", "--public-key", tmp_path / "keys.pem").returncode == 0
-    )
+def test_a_database_user_without_the_right_gets_a_sentence(oxagen):
+    with using({"OXAGEN_ADMIN_DATABASE_URL": None}):
+        ran = oxagen("workspaces", "create", "refused")
+    assert (ran.returncode, "OXAGEN_ADMIN_DATABASE_URL" in ran.stderr) == (1, True)

@@ -65,18 +65,7 @@ def test_keys_and_workspaces_are_created_from_the_command_line(oxagen):
 
 
 def test_tail_prints_events_as_they_happen(oxagen, api):
-    command = [
-        sys.executable,
-        "-m",
-        "oxagen",
-        "events",
-        "tail",
-        "--kind",
-        "node.created",
-        "--count",
-        "2",
-        "--json",
-    ]
+    command = [sys.executable, "-m", "oxagen", "events", "tail", "--kind=node.created", "--count=2", "--json"]
     api.post("/v1/nodes", json={"type": "deal", "key": "before"})
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as tail:
         assert "Waiting" in tail.stderr.readline()
@@ -84,12 +73,3 @@ def test_tail_prints_events_as_they_happen(oxagen, api):
             api.post("/v1/nodes", json={"type": "deal", "key": key})
             assert json.loads(tail.stdout.readline())["key"] == key
     assert tail.returncode == 0
-
-
-def test_help_loads_no_heavy_library():
-    code = "import sys, oxagen.cli.main; print(*sys.modules)"
-    loaded = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
-    assert "typer" in loaded
-    assert {"pydantic", "flask", "httpx", "pg8000", "redis", "google.auth", "grpc", "yaml"}.isdisjoint(loaded)

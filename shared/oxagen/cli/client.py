@@ -1,5 +1,6 @@
 """The REST API, as commands call it: a local stack's through OXAGEN_DATA_DIR, or OXAGEN_API_URL's."""
 
+import json
 from functools import cache
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -10,7 +11,6 @@ from oxagen.infra.errors import NotConfigured
 if TYPE_CHECKING:
     from oxagen.infra.api_client import ApiClient
 
-TIMEOUT_SECONDS = 300
 PAGE_SIZE = 1000
 
 
@@ -53,6 +53,16 @@ def items(path: str, /, limit: int | None = None, **query: Any) -> list[Any]:
 def segment(text: object) -> str:
     """A user's text as one part of a path."""
     return quote(str(text), safe="", errors="replace").replace(".", "%2E")
+
+
+def local_stack() -> dict[str, Any] | None:
+    """The data directory's stack.json, if there is one. OXAGEN_API_URL may lead to some other API."""
+    from oxagen.infra.settings import get_settings
+
+    try:
+        return dict(json.loads((get_settings().data_dir / "stack.json").read_bytes()))
+    except OSError:
+        return None
 
 
 def connected() -> "ApiClient":

@@ -1,6 +1,5 @@
 """The work of `oxagen doctor`: ask the API for its status, and try what the API cannot see."""
 
-import json
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -24,7 +23,9 @@ def diagnose(behind_seconds: float | None, timeout: float) -> list[Check]:
         api = client.connected()
     except OxagenError as error:
         return [Check(part="settings", status="failed", detail="There is no API to ask.", advice=str(error))]
-    stack = _local_stack()
+    stack = client.local_stack()
+    if stack and stack["api_url"] != get_settings().api_url:
+        stack = None
     direct = probe(_local_probes(stack, timeout), timeout) if stack else {}
     checks = {part: _answering(part, result) for part, result in direct.items()}
     if not any(checks[part].status == "failed" for part in ("api", "database") if part in checks):
@@ -34,16 +35,6 @@ def diagnose(behind_seconds: float | None, timeout: float) -> list[Check]:
         # That a part does not answer at all says more than that its queue is empty or long.
         checks |= {c.part: c for c in reported if c.part not in checks or checks[c.part].status == "ok"}
     return [_with_local_advice(check, stack) if stack else check for check in checks.values()]
-
-
-def _local_stack() -> dict[str, Any] | None:
-    """stack.json, unless the settings lead to some other API."""
-    settings = get_settings()
-    try:
-        stack: dict[str, Any] = json.loads((settings.data_dir / "stack.json").read_bytes())
-    except OSError:
-        return None
-    return stack if stack["api_url"] == settings.api_url else None
 
 
 def _local_probes(stack: dict[str, Any], timeout: float) -> dict[str, Callable[[], Any]]:

@@ -8,6 +8,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from oxagen.cli import commands, output
 from oxagen.cli.command import Command
+from oxagen.cli.operator import explain_refusal
 from oxagen.infra.errors import OxagenError
 from oxagen.infra.modules import import_modules
 
@@ -96,9 +97,16 @@ def _options(
     pass
 
 
+# Calling `app` would build every command again each time.
+_oxagen = typer.main.get_command(app)
+
+
 def main(arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="oxagen")
-    except OxagenError as error:
-        output.warn(str(error))
+        _oxagen(arguments, prog_name="oxagen")
+    except Exception as error:
+        sentence = str(error) if isinstance(error, OxagenError) else explain_refusal(error)
+        if sentence is None:
+            raise
+        output.warn(sentence)
         sys.exit(1)

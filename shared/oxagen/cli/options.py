@@ -121,6 +121,11 @@ def given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def fields_named(options: list[str] | None) -> list[str]:
+    """The fields behind the options that `--unset` names, with or without their dashes."""
+    return [option.removeprefix("--").replace("-", "_") for option in options or ()]
+
+
 def properties_from(assignments: list[str] | None) -> dict[str, Any]:
     """`NAME=TEXT` is always text, so `zip=007` keeps its zeros. `NAME:=JSON` is any JSON value."""
     properties = {}

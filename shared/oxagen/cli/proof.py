@@ -5,18 +5,15 @@ import sys
 import time
 from collections.abc import Callable
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from uuid import UUID
 
 import typer
 
-from oxagen.cli import client, output
+from oxagen.cli import output
 from oxagen.cli.output import count
-from oxagen.infra.errors import Conflict, Forbidden
 
 if TYPE_CHECKING:
-    from oxagen.domains.attestation import CheckedReceipt, Exported, Report
+    from oxagen.domains.attestation import CheckedReceipt, Report
 
 _PROGRESS_SECONDS = 2
 _MAX_LISTED = 20
@@ -41,34 +38,6 @@ def progress_printer(verb: str) -> Callable[[date, int], None]:
             output.warn(f"{verb} {day}: {count(chains, 'chain')} so far")
 
     return advance
-
-
-def download_export(directory: Path, workspace: UUID | None) -> "Exported":
-    """The export that the API makes of the key's workspace, unpacked."""
-    from tempfile import TemporaryFile
-    from zipfile import ZipFile
-
-    from oxagen.domains.attestation import Exported, layout
-    from oxagen.domains.attestation.formats import ExportNote
-
-    if workspace and str(workspace) != client.get("/v1/workspace")["id"]:
-        raise Forbidden("An API key can export only its own workspace.")
-    try:
-        if directory.exists() and any(directory.iterdir()):
-            raise Conflict(f"{directory} is not empty. Give an empty folder.")
-        output.warn("Downloading the workspace's evidence.")
-        with TemporaryFile() as packed:
-            client.connected().download("/v1/audit/export", packed)
-            with ZipFile(packed) as zipped:
-                zipped.extractall(directory)
-        note = ExportNote.parse((directory / layout.EXPORT_NOTE).read_bytes(), layout.EXPORT_NOTE)
-        done = Exported(workspace_id=note.workspace_id, first_day=note.first_day, last_day=note.last_day)
-        for path in (directory / layout.ROWS).rglob("*.jsonl"):
-            with path.open("rb") as lines:
-                done.seals, done.rows = done.seals + 1, done.rows + sum(line != b"\n" for line in lines)
-    except OSError as error:
-        raise Conflict(f"Cannot write to {error.filename or directory}: {error.strerror}.") from None
-    return done
 
 
 def span(first: date, last: date) -> str:

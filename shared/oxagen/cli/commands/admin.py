@@ -37,10 +37,7 @@ def reencrypt(as_json: AsJson = False) -> None:
     result = reencryption.reencrypt(operator())
     for place in result.unreadable:
         output.warn(f"No key opens {place}.")
-    if as_json:
-        output.print_json(result)
-    else:
-        advice = "Put back the missing key and repeat." if result.unreadable else "Older keys can be dropped."
-        output.say(f"Secrets encrypted again: {result.secrets}. {advice}")
+    advice = "Put back the missing key and repeat." if result.unreadable else "Older keys can be dropped."
+    output.done(result, f"Secrets encrypted again: {result.secrets}. {advice}", as_json)
     if result.unreadable:
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from oxagen.cli import client, output
 from oxagen.cli.operator import operator
 from oxagen.cli.options import AsJson, Limit, Since, Until, read_bytes
 from oxagen.cli.output import count
-from oxagen.cli.proof import download_export, finish, parse_day, print_receipt, progress_printer, span
+from oxagen.cli.proof import finish, parse_day, print_receipt, progress_printer, span
 
 app = typer.Typer(name="audit", help="Search the audit trail, verify it, and hand over proof.")
 
@@ -106,6 +106,7 @@ def export(
 
     With an admin key and no database, it copies the key's workspace.
     """
+    from oxagen.cli.exporting import download_export
     from oxagen.domains import attestation
 
     if _only_the_api():
@@ -242,8 +243,12 @@ def _write(path: Path, content: bytes) -> None:
 def _only_the_api() -> bool:
     from oxagen.infra.settings import get_settings
 
-    settings = get_settings()
-    return bool(settings.api_url) and not (settings.database_url or settings.attester_database_url)
+    settings, stack = get_settings(), client.local_stack()
+    databases = {settings.database_url, settings.attester_database_url}
+    if stack and stack["api_url"] != settings.api_url:
+        # A stack that happens to run here would otherwise be checked in the deployment's place.
+        databases -= set(stack["settings"].values())
+    return bool(settings.api_url) and not any(databases)
 
 
 def _actor(row: Any) -> str:

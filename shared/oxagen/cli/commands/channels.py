@@ -6,7 +6,16 @@ from typing import Annotated, Any, Literal
 import typer
 
 from oxagen.cli import client, names, output
-from oxagen.cli.options import AsJson, Enabled, Limit, OverlapHours, given, require_changes, secret_option
+from oxagen.cli.options import (
+    AsJson,
+    Enabled,
+    Limit,
+    OverlapHours,
+    fields_named,
+    given,
+    require_changes,
+    secret_option,
+)
 from oxagen.infra.errors import OxagenError
 
 app = typer.Typer(name="channels", help="Manage where notifications go: webhooks, Slack and email.")
@@ -84,7 +93,7 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Change a channel. Only the options given change."""
-    cleared = dict.fromkeys(option.removeprefix("--").replace("-", "_") for option in unset or ())
+    cleared = dict.fromkeys(fields_named(unset))
     changes = require_changes(cleared | _body(context))
     _show(client.patch(_path(channel), changes), as_json)
 

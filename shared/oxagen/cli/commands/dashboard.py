@@ -16,7 +16,4 @@ def dashboard(as_json: AsJson = False) -> None:
     link = client.post("/v1/sign-in-links")
     if link["url"].startswith("/"):
         link["url"] = get_settings().require("api_url").rstrip("/") + link["url"]
-    if as_json:
-        output.show(link, as_json)
-    else:
-        output.say(link["url"])
+    output.done(link, link["url"], as_json)

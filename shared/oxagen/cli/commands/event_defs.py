@@ -20,7 +20,7 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Create an event definition."""
-    body = {"name": name, "trigger_kind": kind, "filter": json_argument(filter or "{}")}
+    body = {"name": name, "trigger_kind": kind, "filter": {} if filter is None else json_argument(filter)}
     output.show(client.post("/v1/event-defs", body), as_json)
 
 

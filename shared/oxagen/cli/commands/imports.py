@@ -1,27 +1,16 @@
 """`oxagen import` and `oxagen imports`."""
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 from uuid import UUID
 
 import typer
 
 from oxagen.cli import client, output
-from oxagen.cli.options import AsJson, Limit
+from oxagen.cli.options import AsJson, Encoding, Limit
 
 app = typer.Typer()
 history = typer.Typer(name="imports", help="See past imports.", no_args_is_help=True)
 app.add_typer(history)
-
-
-class Format(StrEnum):
-    CSV = "csv"
-    JSONL = "jsonl"
-
-
-class DecimalMark(StrEnum):
-    POINT = "."
-    COMMA = ","
 
 
 def _one_character(given: str | None) -> str | None:
@@ -48,14 +37,14 @@ def import_(
         bool, typer.Option("--skip-bad-rows", help="Load the good rows anyway.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show how the file would be read.")] = False,
-    format: Annotated[Format | None, typer.Option(help="Detected by default.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Such as cp1250. Detected by default.")] = None,
+    format: Annotated[Literal["csv", "jsonl"] | None, typer.Option(help="Detected by default.")] = None,
+    encoding: Encoding = None,
     delimiter: Annotated[
         str | None, typer.Option(callback=_one_character, help="Detected by default.")
     ] = None,
     header_line: Annotated[int | None, typer.Option(min=1, help="Detected by default.")] = None,
     decimal: Annotated[
-        DecimalMark | None, typer.Option(help="The decimal mark. Detected by default.")
+        Literal[".", ","] | None, typer.Option(help="The decimal mark. Detected by default.")
     ] = None,
     workspace: Annotated[
         UUID | None, typer.Option(help="Write to this workspace through the database, with no API key.")

@@ -16,7 +16,5 @@ def migrate(as_json: AsJson = False) -> None:
 
     settings = get_settings()
     applied = migrations.apply(settings.admin_database_url or settings.require("database_url"))
-    if as_json:
-        output.print_json({"applied": applied})
-    else:
-        output.say("\n".join(f"Applied {name}" for name in applied) or "The database is up to date.")
+    said = "\n".join(f"Applied {name}" for name in applied) or "The database is up to date."
+    output.done({"applied": applied}, said, as_json)

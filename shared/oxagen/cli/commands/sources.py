@@ -6,15 +6,7 @@ import typer
 
 from oxagen.cli import client, names, output
 from oxagen.cli.commands.deliveries import report
-from oxagen.cli.options import (
-    AsJson,
-    Limit,
-    OverlapHours,
-    given,
-    read_text,
-    require_changes,
-    secret_option,
-)
+from oxagen.cli.options import AsJson, Limit, OverlapHours, given, read_text, require_changes, secret_option
 from oxagen.infra.errors import OxagenError, Unavailable
 
 app = typer.Typer(
@@ -124,6 +116,7 @@ def _path(source: str) -> str:
 def _send(sample: dict[str, Any]) -> Any:
     import httpx
 
+    from oxagen.infra.api_client import REPLY_SECONDS
     from oxagen.infra.settings import get_settings
 
     url, proxied = sample["url"], not get_settings().local
@@ -132,7 +125,7 @@ def _send(sample: dict[str, Any]) -> Any:
             url,
             content=sample["body"],
             headers=sample["headers"],
-            timeout=client.TIMEOUT_SECONDS,
+            timeout=REPLY_SECONDS,
             trust_env=proxied,
         )
         reply = response.json()

@@ -18,6 +18,7 @@ from oxagen.cli.options import (
     Until,
     Yes,
     confirm,
+    fields_named,
     given,
     json_argument,
     read_text,
@@ -99,7 +100,7 @@ def save(
         raise typer.BadParameter("Give --prompt or --prompt-file, not both.")
     if batched is None and (batch_cron or batch_max_size):
         batched = True
-    cleared = _cleared(unset or [])
+    cleared = _cleared(unset)
     present = {} if creating else client.get(_path(trigger))
     lists = {
         field: list(context.params[field] or ())
@@ -141,8 +142,8 @@ def save(
     )
 
 
-def _cleared(unset: list[str]) -> list[str]:
-    fields = [option.removeprefix("--").replace("-", "_") for option in unset]
+def _cleared(unset: list[str] | None) -> list[str]:
+    fields = fields_named(unset)
     if not set(fields) <= {*_NULLABLE, *_LISTS}:
         raise typer.BadParameter(
             f"Use one of {', '.join(_NULLABLE + _LISTS)}.".replace("_", "-"), param_hint="--unset"

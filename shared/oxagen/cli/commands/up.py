@@ -1,7 +1,9 @@
 """`oxagen up`: the whole system on this machine."""
 
 import shlex
+import shutil
 import signal
+import sysconfig
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -80,11 +82,12 @@ def _banner(stack: "Stack", clock_offset: float) -> str:
         facts["Clock"] = f"audit rows are stamped {-clock_offset:g} h earlier; seal them with `oxagen attest`"
     lines = ["Oxagen Events is ready.", "", *(f"  {name:<10} {value}" for name, value in facts.items()), ""]
     lines += ["Open the dashboard. This link signs you in:", f"  {info['dashboard_url']}", ""]
+    lines.append("In another terminal, try:")
+    # `make run` starts the command in .venv, which is on nobody's PATH.
+    if not shutil.which("oxagen"):
+        lines.append(f'  export PATH={shlex.quote(sysconfig.get_path("scripts"))}:"$PATH"')
     if stack.directory == (Path.cwd() / DEFAULT_DATA_DIR).resolve():
-        lines.append("In another terminal, in this directory, try:")
+        lines.append(f"  cd {shlex.quote(str(Path.cwd()))}")
     else:
-        lines += [
-            "In another terminal, try:",
-            f"  export OXAGEN_DATA_DIR={shlex.quote(str(stack.directory))}",
-        ]
+        lines.append(f"  export OXAGEN_DATA_DIR={shlex.quote(str(stack.directory))}")
     return "\n".join([*lines, "  oxagen events list", "", "Ctrl-C stops everything."])
