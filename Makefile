@@ -13,7 +13,7 @@ demo: .venv/local.installed
 	@$(BIN)/oxagen demo
 
 run: .venv/local.installed
-	@$(BIN)/oxagen up
+	@$(BIN)/oxagen up $(ARGS)
 
 install: .venv/dev.installed
 
@@ -58,10 +58,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Oxagen needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
+# pip does not compile an editable install. Where PYTHONDONTWRITEBYTECODE is set, every process would.
 .venv/local.installed: requirements/local.txt pyproject.toml | $(BIN)/pip
 	@echo "Installing into .venv. The first time takes a minute or two."
 	@$(BIN)/pip install -qq --disable-pip-version-check --no-deps -r $<
 	@$(BIN)/pip install -qq --disable-pip-version-check --no-deps -e .
+	@$(BIN)/python -m compileall -q shared
 	@touch $@
 
 .venv/%.installed: requirements/%.txt .venv/local.installed

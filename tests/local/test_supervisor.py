@@ -72,9 +72,10 @@ def test_waiting_for_a_part_can_be_interrupted(tmp_path):
         parts.finish(SLEEPER)
 
 
-def test_an_overgrown_log_is_set_aside(parts, monkeypatch):
+def test_an_overgrown_log_is_set_aside_and_one_that_has_gone_is_passed_over(parts, monkeypatch):
     monkeypatch.setattr(supervisor, "LOG_BYTES", 3)
     parts.finish(Part("talker", ["echo", "many words"]))
+    parts.log("gone").symlink_to("nowhere")
     parts.trim_logs()
     assert parts.log("talker").read_text() == ""
     assert parts.log("talker").with_suffix(".log.1").read_text() == "many words\n"

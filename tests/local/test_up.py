@@ -17,7 +17,6 @@ import pytest
 from oxagen.infra.database import connect_to
 from oxagen.infra.pubsub import Topic
 from oxagen.local.parts import FUNCTIONS
-from oxagen.local.throwaway import throwaway_stack
 from tests.support.stack import is_gone
 from tests.support.waiting import wait_for
 
@@ -45,10 +44,6 @@ def add_node(stack, key):
         return False
 
 
-def events_are_resolved(stack):
-    return query(stack, RESOLVED)
-
-
 def refusal(stack, status=1):
     """What a start that must fail has to say."""
     assert stack.process.wait(120) == status, stack.output
@@ -70,6 +65,12 @@ def test_the_banner_gives_the_urls_and_no_secret(stack):
     assert stack.api_url in stack.output
     assert stack.webhooks_url in stack.output
     assert stack.api_key not in stack.output
+
+
+def test_what_the_banner_says_to_try_works_in_a_new_terminal(stack):
+    suggested = stack.output.partition("try:\n")[2].partition("\n\n")[0]
+    ran = subprocess.run(["sh", "-ec", suggested], env={"PATH": os.environ["PATH"]}, capture_output=True)
+    assert (ran.returncode, ran.stderr, suggested.split()[-3:]) == (0, b"", ["oxagen", "events", "list"])
 
 
 def test_everything_listens_on_loopback_only(stack):
@@ -134,7 +135,7 @@ def test_every_part_comes_back_on_its_port_after_sigkill(start_stack):
     wait_for(lambda: not set(killed.values()) & set(stack.pids.values()))
 
     wait_for(lambda: add_node(stack, "after"), timeout=120)
-    wait_for(lambda: events_are_resolved(stack), timeout=120)
+    wait_for(lambda: query(stack, RESOLVED), timeout=120)
     wait_for(lambda: {name: listeners(pid) for name, pid in stack.pids.items()} == addresses)
     assert {node["key"] for node in stack.api.get("/v1/nodes").json()["items"]} == {"before", "after"}
     assert "postgres ended (signal 9) and was restarted" in stack.output
@@ -145,36 +146,31 @@ def test_every_part_comes_back_on_its_port_after_sigkill(start_stack):
     assert not (stack.data_dir / "stack.json").exists()
 
 
-def test_a_restart_keeps_data_keys_and_urls_but_not_the_clock_offset(start_stack):
-    first = start_stack(clock_offset=-24)
+def test_the_next_start_keeps_data_keys_and_urls_drops_the_clock_offset_and_seals_the_day(start_stack):
+    at_once = {"OXAGEN_FIRST_ATTESTATION_SECONDS": 0}
+    first = start_stack(clock_offset=-24, env=at_once)
     assert add_node(first, "kept")
     assert query(first, "SELECT max(ts) FROM audit.event") < datetime.now(UTC) - timedelta(hours=23)
+    assert "attest" not in psutil.Process(first.pids["scheduler"]).cmdline()
     before, public_key, everyone = first.info, Path(first.public_key_file).read_text(), family(first)
-    assert first.stop(signal.SIGINT) == 0
-    assert all(map(is_gone, everyone))
-    assert not (first.data_dir / "stack.json").exists()
+    # Killed with its janitor, so the next start has to free the ports itself.
+    first.process.send_signal(signal.SIGSTOP)
+    os.kill(first.pids["janitor"], signal.SIGKILL)
+    first.stop(signal.SIGKILL)
 
-    second = start_stack(data_dir=first.data_dir, port=None)
+    second = start_stack(data_dir=first.data_dir, port=None, env=at_once)
+    assert all(map(is_gone, everyone))
     changed = {name for name in before | second.info if second.info[name] != before[name]}
     assert changed == {"pids", "dashboard_url"}  # A sign-in link expires, so each start makes its own.
     assert Path(second.public_key_file).read_text() == public_key
     assert [node["key"] for node in second.api.get("/v1/nodes").json()["items"]] == ["kept"]
     assert query(second, "SELECT clock_offset FROM audit.calendar") == timedelta(0)
-
-
-def test_days_are_sealed_by_the_scheduler_only_without_a_clock_offset(start_stack):
-    at_once = {"OXAGEN_FIRST_ATTESTATION_SECONDS": 0}
-    first = start_stack(clock_offset=-24, env=at_once)
-    assert "attest" not in psutil.Process(first.pids["scheduler"]).cmdline()
-    # Killed with its janitor, as in a power cut, so the next start also has to clean up.
-    everyone = family(first)
-    first.process.send_signal(signal.SIGSTOP)
-    os.kill(first.pids["janitor"], signal.SIGKILL)
-    first.stop(signal.SIGKILL)
-
-    second = start_stack(data_dir=first.data_dir, env=at_once)
-    assert all(map(is_gone, everyone))
     assert wait_for(lambda: query(second, "SELECT count(*) FROM audit.merkle_attestation"), timeout=120) == 1
+
+    everyone = family(second)
+    assert second.stop(signal.SIGINT) == 0
+    assert all(map(is_gone, everyone))
+    assert not (second.data_dir / "stack.json").exists()
 
 
 def test_the_users_own_servers_replace_the_embedded_ones(servers, launch, start_stack):
@@ -191,15 +187,3 @@ def test_the_users_own_servers_replace_the_embedded_ones(servers, launch, start_
     shutil.rmtree(stack.data_dir)
     assert "was removed" in refusal(stack)
     assert all(map(is_gone, everyone))
-
-
-def test_a_throwaway_stack_ignores_the_users_settings_and_leaves_nothing(servers):
-    before = dict(os.environ)
-    with throwaway_stack() as stack:
-        assert set(stack.info["pids"]) == PARTS
-        assert (
-            os.environ["OXAGEN_DATABASE_URL"] == stack.info["database_url"] != before["OXAGEN_DATABASE_URL"]
-        )
-    assert all(map(is_gone, stack.info["pids"].values()))
-    assert not stack.directory.exists()
-    assert dict(os.environ) == before

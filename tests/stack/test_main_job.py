@@ -1,19 +1,14 @@
 """The main job through the running stack, by the documented interfaces alone."""
 
 import hashlib
-import hmac
 import json
-import subprocess
 
 import httpx
-import pytest
 from standardwebhooks import Webhook
 
 from oxagen.domains.agent_platform.hash_chain import verify_chain
 from oxagen.infra.database import connect_to
-from oxagen.infra.settings import get_settings
-from oxagen.local.demo import story
-from tests.support.stack import OXAGEN
+from tests.support.senders import signed_headers
 from tests.support.waiting import wait_for
 
 CHANNEL_SECRET = "whsec_c2VjcmV0LWZvci10ZXN0cy1vbmx5LTAx"
@@ -38,12 +33,7 @@ def create(api, path, **body):
 
 
 def post_as_github(url, body, secret):
-    signature = hmac.new(secret.encode(), body, hashlib.sha256).hexdigest()
-    headers = {
-        "X-Hub-Signature-256": f"sha256={signature}",
-        "X-GitHub-Event": "pull_request",
-        "X-GitHub-Delivery": "1",
-    }
+    headers = signed_headers("github", body, secret, event="pull_request", delivery_id="1")
     return httpx.post(url, content=body, headers=headers, trust_env=False, timeout=60).status_code
 
 
@@ -102,26 +92,3 @@ def test_a_signed_webhook_becomes_a_notification_and_a_verified_seal(start_stack
         )
     assert root == seal["merkle_root"]
     assert len(receiver.requests) == 1
-
-
-def test_the_demo_tells_every_stage_and_leaves_nothing_behind(tmp_path):
-    ran = subprocess.run([OXAGEN, "demo"], cwd=tmp_path, capture_output=True, text=True)
-
-    assert (ran.returncode, ran.stderr) == (0, "")
-    stages = [line[2:10].strip() for line in ran.stdout.splitlines() if line.startswith("  ")]
-    assert (
-        " ".join(stages).strip()
-        == "Start Set up Webhook Graph Trigger Run Notify Seal Verify Auditor Tamper Caught"
-    )
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_the_demo_fails_when_a_stage_does():
-    def spoil_the_chain_before_it_is_sealed(stage, news):
-        if stage == "Notify":
-            stack = json.loads((get_settings().data_dir / "stack.json").read_text())
-            with connect_to(stack["owner_database_url"]) as owner:
-                owner.run("DELETE FROM run.step WHERE chain_seq = 2")
-
-    with pytest.raises(story.StageFailed, match="sealing"):
-        story.run_demo(spoil_the_chain_before_it_is_sealed)

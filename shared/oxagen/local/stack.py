@@ -59,8 +59,11 @@ class Stack:
         while not self._stopping:
             if not (self.directory / "run").is_dir():
                 raise StackError(f"{self.directory} was removed, so the stack has stopped.")
-            if restarted := self._supervisor.revive():
-                self._publish()
+            try:
+                if restarted := self._supervisor.revive():
+                    self._publish()
+            except OSError as error:
+                raise StackError(f"A part cannot be restarted, so the stack has stopped: {error}.") from error
             for name, cause in restarted.items():
                 self._report(f"{name} ended ({cause}) and was restarted. See {self._supervisor.log(name)}")
             self._supervisor.trim_logs()

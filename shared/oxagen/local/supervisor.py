@@ -161,9 +161,11 @@ class Supervisor:
     def trim_logs(self) -> None:
         """Move an overgrown log's text to NAME.log.1. Parts append, so they carry on from the top."""
         for log in self._logs.glob("*.log"):
-            if log.stat().st_size > LOG_BYTES:
-                shutil.copyfile(log, log.with_suffix(".log.1"))
-                log.write_bytes(b"")
+            # A log that has just been deleted, or a full disk, is no reason to stop the stack.
+            with suppress(OSError):
+                if log.stat().st_size > LOG_BYTES:
+                    shutil.copyfile(log, log.with_suffix(".log.1"))
+                    log.write_bytes(b"")
 
     def _spawn(self, part: Part, pause: float) -> None:
         options: dict[str, Any] = {"stdin": subprocess.DEVNULL, **part.popen}

@@ -22,8 +22,8 @@ def throwaway_stack(clock_offset: float = 0) -> Iterator[Stack]:
         using(without_settings() | {"OXAGEN_DATA_DIR": directory}),
     ):
         stack = Stack(port=0, clock_offset=clock_offset)
+        stack.discard_on_exit()
         with stack.running():
-            stack.discard_on_exit()
             watcher = threading.Thread(target=stack.watch, daemon=True)
             watcher.start()
             try:
