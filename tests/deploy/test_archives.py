@@ -1,20 +1,25 @@
 """A rehearsal of the deployment: each part runs from its own archive, in an environment that holds only its
 own requirements, with only the settings, database roles and topics that terraform/parts.yaml gives it."""
 
-import hmac
 import json
 import os
+import re
 import shutil
 import subprocess
-import sys
+import sysconfig
 import venv
 import zipfile
 from contextlib import ExitStack
-from importlib.util import find_spec
+from functools import cache
+from importlib import metadata
+from itertools import accumulate
+from pathlib import Path
 from urllib.parse import quote
 
 import httpx
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from oxagen.infra import secrets, signing
 from oxagen.infra.database import connect_to
@@ -25,20 +30,57 @@ from oxagen.local.postgres import OWNER
 from oxagen.local.supervisor import Part, Supervisor
 from tests.support.deployment import ARCHIVES, FUNCTIONS, JOBS, MANIFEST, PARTS, pack
 from tests.support.model_server import ModelServer, calls, says
+from tests.support.senders import signed_headers
 from tests.support.servers import BUCKET, PROJECT, Database
 from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.timeout(900)
 
+SITE = Path(sysconfig.get_path("purelib"))
+
+
+@cache
+def installed_files():
+    """The paths in site-packages that each distribution of the tests' own environment has."""
+    distributions = metadata.distributions(path=[str(SITE)])
+    return {
+        canonicalize_name(each.name): re.findall(r"^(.+),.*,\d*$", each.read_text("RECORD"), re.MULTILINE)
+        for each in distributions
+    }
+
+
+def folders_to(path):
+    return accumulate(path.split("/"), "{}/{}".format)
+
+
+def applying(requirements):
+    parsed = map(Requirement, requirements)
+    return {canonicalize_name(each.name) for each in parsed if not each.marker or each.marker.evaluate()}
+
 
 def install(requirements, environment):
-    """uv links each package from its cache, which makes seven environments cost little more than one."""
+    """Links these packages, and no others, from the tests' own environment, where they are already compiled.
+
+    test_agreement.py shows that the versions and hashes are the same.
+    """
+    wanted = applying(re.findall(r"^\w.*?(?= \\$)", requirements.read_text(), re.MULTILINE))
+    assert applying(need for name in wanted for need in metadata.requires(name) or ()) <= wanted
+    files = installed_files()
+    unwanted = {
+        folder for name in files.keys() - wanted for path in files[name] for folder in folders_to(path)
+    }
+    # A folder is linked whole unless, like google/, it also holds what is not wanted.
+    links = {
+        next((folder for folder in folders_to(path) if folder not in unwanted), path)
+        for name in wanted
+        for path in files[name]
+        if not path.startswith("../")
+    }
     venv.create(environment, symlinks=True)
-    python = ["--python", environment / "bin" / "python"]
-    pinned = ["--quiet", "--require-hashes", "-r", requirements]
-    with_uv = [sys.executable, "-m", "uv", "pip", "install", "--system-certs", *python, *pinned]
-    if not find_spec("uv") or subprocess.run(with_uv).returncode != 0:
-        subprocess.run([sys.executable, "-m", "pip", *python, "install", "--no-compile", *pinned], check=True)
+    (site,) = environment.glob("lib/*/site-packages")
+    for link in links:
+        (site / link).parent.mkdir(parents=True, exist_ok=True)
+        (site / link).symlink_to(SITE / link)
 
 
 @pytest.fixture(scope="module")
@@ -167,12 +209,7 @@ def checked(response):
 def signed_push(secret):
     repository = {"id": 1, "name": "api", "full_name": "acme/api"}
     body = json.dumps({"ref": "refs/heads/main", "after": "a" * 40, "commits": [], "repository": repository})
-    signature = hmac.new(secret.encode(), body.encode(), "sha256").hexdigest()
-    headers = {
-        "X-GitHub-Event": "push",
-        "X-GitHub-Delivery": "1",
-        "X-Hub-Signature-256": f"sha256={signature}",
-    }
+    headers = signed_headers("github", body.encode(), secret)
     return {"content": body, "headers": {"Content-Type": "application/json", **headers}}
 
 
@@ -242,14 +279,15 @@ CLOUD_IMPORTS = {
 
 
 @pytest.mark.parametrize("archive", ARCHIVES)
-def test_an_archive_has_the_clients_that_its_settings_call_for(unpacked, archive):
+def test_an_archive_has_the_clients_that_its_settings_call_for_and_no_test_tools(unpacked, archive):
     parts = JOBS.values() if archive == "jobs" else [FUNCTIONS[archive]]
     given = {*MANIFEST["shared_settings"], *(setting for part in parts for setting in part["settings"])}
     modules = [module for setting, module in CLOUD_IMPORTS.items() if setting in given]
     modules += ["google.pubsub_v1"] * any(part["publishes"] for part in parts)
-    script = f"import {', '.join(modules)}, oxagen; print(oxagen.__file__)"
+    script = f"import {', '.join(modules)}, oxagen; print(oxagen.__file__, flush=True); import pytest"
     python = unpacked / f"{archive}.venv" / "bin" / "python"
 
     ran = subprocess.run([python, "-Ec", script], cwd=unpacked / archive, capture_output=True, text=True)
 
     assert ran.stdout.strip() == str(unpacked / archive / "oxagen" / "__init__.py"), ran.stderr
+    assert "No module named 'pytest'" in ran.stderr
