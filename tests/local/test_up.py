@@ -171,6 +171,7 @@ def test_the_next_start_keeps_data_keys_and_urls_drops_the_clock_offset_and_seal
     assert second.stop(signal.SIGINT) == 0
     assert all(map(is_gone, everyone))
     assert not (second.data_dir / "stack.json").exists()
+    assert all((second.data_dir / kept).exists() for kept in ("state.json", "postgres/data/PG_VERSION"))
 
 
 def test_the_users_own_servers_replace_the_embedded_ones(servers, launch, start_stack):
