@@ -1,5 +1,6 @@
 import io
 import json
+from contextlib import redirect_stdout
 
 import pytest
 import yaml
@@ -126,6 +127,18 @@ def test_an_export_applies_as_no_change_and_any_reader_agrees_on_it(apply, oxage
     exported = oxagen("triggers", "export").stdout
     assert yaml.safe_load(exported) == oxagen("triggers", "export", "--json").json()
     assert apply(exported, "--prune").stdout == "Nothing to change.\n"
+
+
+def test_an_ascii_terminal_gets_escapes_and_an_export_that_means_the_same(apply, oxagen):
+    apply(FILE.replace("Be brief.", "Be naïve."), "--yes")
+
+    def printed(*arguments):
+        with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii")) as terminal:
+            assert oxagen(*arguments).returncode == 0
+        return terminal.buffer.getvalue()
+
+    assert rb"R\xe9sum\xe9" in printed("triggers", "list")
+    assert apply(printed("triggers", "export"), "--prune").stdout == "Nothing to change.\n"
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Entry point of the `oxagen` command. Exit status: 0 fine, 1 the check or the work failed, 2 wrong usage."""
 
+import io
 import sys
 from typing import Annotated, Any
 
@@ -102,6 +103,9 @@ _oxagen = typer.main.get_command(app)
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As on standard error: a name that the locale cannot spell must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _oxagen(arguments, prog_name="oxagen")
     except Exception as error:

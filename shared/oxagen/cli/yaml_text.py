@@ -200,6 +200,6 @@ _Writer.add_representer(str, _Writer.represent_text)
 _Writer.add_representer(list, _Writer.represent_items)
 
 
-def write(value: Any) -> str:
+def write(value: Any, *, ascii_only: bool = False) -> str:
     """Text that `Document`, and any other reader of YAML, reads back as the same JSON value."""
-    return yaml.dump(value, Dumper=_Writer, sort_keys=False, allow_unicode=True, width=110)
+    return yaml.dump(value, Dumper=_Writer, sort_keys=False, allow_unicode=not ascii_only, width=110)

@@ -1,5 +1,6 @@
 """`oxagen triggers`."""
 
+import sys
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -285,4 +286,6 @@ def export(as_json: AsJson = False) -> None:
     from oxagen.cli import yaml_text
 
     automations = client.get("/v1/automations")
-    output.done(automations, yaml_text.write(automations).removesuffix("\n"), as_json)
+    # In another locale, YAML's own escapes keep the file's meaning where the terminal's would not.
+    text = yaml_text.write(automations, ascii_only=sys.stdout.encoding.lower() != "utf-8")
+    output.done(automations, text.removesuffix("\n"), as_json)
