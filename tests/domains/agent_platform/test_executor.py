@@ -167,6 +167,24 @@ def test_a_developers_batch_leaves_out_a_run_that_was_cancelled_since_its_claim(
     assert batches == [2]
 
 
+def test_a_developers_batch_leaves_a_run_to_the_executor_that_took_it_over(
+    fresh_database, runs, superuser, own_tools, monkeypatch
+):
+    def take_first(*arguments, still_held=leases.still_held):
+        superuser.run("UPDATE run.execution SET lease_token = gen_random_uuid() WHERE id = :id", id=first.id)
+        return still_held(*arguments)
+
+    batches = replace_dispatch(lambda: None, batched=True)
+    monkeypatch.setattr(leases, "still_held", take_first)
+    runs.channel()
+    runs.notifier()
+    first, *_ = runs.fire(3)
+    runs.execute()
+
+    assert [run.status for run in runs.all()] == ["running", "completed", "completed"]
+    assert batches == [2]
+
+
 def test_a_long_run_is_handed_on_between_steps(runs, model, session, configure):
     configure(run_slice_seconds=0)
     model.script(calls("graph.search"), says("Done."))

@@ -18,6 +18,17 @@ SELECT run.claim(:lane, :most, :slots, :token, :seconds),
 -- name: hold
 SELECT run.hold(:run_id, :token, :seconds, :worked), set_config('idle_in_transaction_session_timeout', :idle, true);
 
+-- name: lock_running
+SELECT r.id, set_config('idle_in_transaction_session_timeout', :idle, true) FROM unnest(:ids::uuid[]) AS given (id), LATERAL (
+    SELECT id, status FROM triggers.workspace_agent_trigger_run WHERE id = given.id LIMIT 1 FOR NO KEY UPDATE
+) r
+WHERE r.status = 'running';
+
+-- name: leased_to
+-- A statement of its own, so that it sees what was committed while `lock_running` waited.
+SELECT id FROM unnest(:ids::uuid[]) AS given (id)
+WHERE (SELECT lease_token FROM run.execution WHERE id = given.id) = :token;
+
 -- name: set_status
 UPDATE triggers.workspace_agent_trigger_run SET status = :status WHERE workspace_id = :workspace_id AND id = :id;
 

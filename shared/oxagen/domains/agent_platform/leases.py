@@ -78,7 +78,7 @@ class Lease:
         self.run = Snapshot.model_validate(claimed)
         self.resumed: bool = claimed["resumed"]
         self.lost = threading.Event()
-        self._token = token
+        self.token = token
         self._worked_before: float = claimed["worked_seconds"]
         self._claimed_at = time.monotonic()
         self._writing = self._renewal_owed = False
@@ -96,7 +96,7 @@ class Lease:
     def write(self) -> Iterator[Session]:
         """A transaction in which nobody else can touch the run. Raises `LeaseLost` instead of starting."""
         with connect(self.run.workspace_id) as session, session.transaction():
-            if not self.hold(session):
+            if not self._hold(session):
                 raise LeaseLost
             self._writing, self._renewal_owed = True, False
             try:
@@ -104,7 +104,7 @@ class Lease:
             finally:
                 self._writing = False
             if self._renewal_owed:
-                self.hold(session)
+                self._hold(session)
 
     @contextmanager
     def kept_alive(self) -> Iterator[None]:
@@ -116,10 +116,10 @@ class Lease:
         finally:
             done.set()
 
-    def hold(self, session: Session) -> bool:
+    def _hold(self, session: Session) -> bool:
         """Renews the lease, and locks the run for the rest of the transaction. False if it is lost."""
         seconds = RunSettings.get().run_lease_seconds
-        lease = {"run_id": self.run.id, "token": self._token, "seconds": seconds}
+        lease = {"run_id": self.run.id, "token": self.token, "seconds": seconds}
         if not session.value(SQL.hold, **lease, worked=self.worked_seconds, idle=IDLE_LIMIT):
             self.lost.set()
         return not self.lost.is_set()
@@ -131,7 +131,7 @@ class Lease:
             return
         try:
             with connect(self.run.workspace_id) as session:
-                self.hold(session)
+                self._hold(session)
         except Unavailable as error:
             log.warning("A lease was not renewed: %s", error, extra={"run_id": self.run.id})
 
@@ -162,7 +162,12 @@ def claim(session: Session, lane: Lane, *, alone: bool = False) -> list[Lease] |
 
 
 def still_held(session: Session, leases: Sequence[Lease]) -> list[Lease]:
-    return [lease for lease in leases if lease.hold(session)]
+    """Locks the runs of one claim for the rest of the transaction, and leaves out those that were lost."""
+    if not leases:
+        return []
+    locked = session.column(SQL.lock_running, ids=[lease.run.id for lease in leases], idle=IDLE_LIMIT)
+    held = set(session.column(SQL.leased_to, ids=locked, token=leases[0].token))
+    return [lease for lease in leases if lease.run.id in held]
 
 
 def put_back(session: Session, leases: Sequence[Lease]) -> None:
