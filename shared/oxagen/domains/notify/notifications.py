@@ -17,6 +17,7 @@ from oxagen.domains.notify.settings import NotifySettings
 from oxagen.infra.database import Role, Row, Session, connect
 from oxagen.infra.errors import Conflict, NotFound
 from oxagen.infra.paging import Page, PageQuery, page, page_by_seq
+from oxagen.infra.trimming import trim_in_turns
 
 TRIM_BATCH = 10_000
 
@@ -91,8 +92,6 @@ def resend_dead(session: Session, actor: audit.Actor, channel_id: UUID) -> Resen
 
 def trim_delivered() -> int:
     """Erases old payloads, with their attempts. Dead ones stay, to be resent."""
-    from oxagen.domains.ontology.upkeep import trim_in_turns  # Or the notify function would load the graph.
-
     days = NotifySettings.get().notify_retention_days
     with connect(role=Role.SWEEPER) as session:
         due = session.column(SQL.workspaces_with_old_payloads, days=days)

@@ -1,10 +1,8 @@
 """What the sweeper does for the event log: publish again what was lost, and trim what is old."""
 
 import time
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
-from uuid import UUID
 
 from pydantic import Field
 
@@ -15,11 +13,11 @@ from oxagen.infra import jsontext
 from oxagen.infra.database import Role, Session, connect
 from oxagen.infra.models import Record
 from oxagen.infra.settings import get_settings
+from oxagen.infra.trimming import trim_in_turns
 from oxagen.ontology_events import get_event_bus
 
 REPUBLISH_BATCH = 1000
 TRIM_BATCH = 5000
-TRIM_SECONDS = 15.0
 
 
 class Backlog(Record):
@@ -67,22 +65,3 @@ def trim_log(needed_from: Callable[[Session], datetime | None]) -> int:
         ids = jsontext.dumps(workspaces.workspace_ids(session))
         due = session.column(SQL.workspaces_with_old_events, ids=ids, before=before)
         return trim_in_turns(session, due, trim_batch, TRIM_BATCH)
-
-
-def trim_in_turns(
-    session: Session, workspace_ids: Iterable[UUID | str], trim_batch: Callable[[], int], batch_size: int
-) -> int:
-    """Calls `trim_batch` with the session set to each workspace, and adds up the rows that it reports.
-
-    A workspace whose batch was full gets another turn while time lasts, so that trimming keeps up with
-    a busy workspace and still reaches the others.
-    """
-    deadline = time.monotonic() + TRIM_SECONDS
-    turns, trimmed = deque(workspace_ids), 0
-    while turns and time.monotonic() < deadline:
-        session.use_workspace(turns.popleft())
-        count = trim_batch()
-        trimmed += count
-        if count >= batch_size:
-            turns.append(session.workspace_id)
-    return trimmed

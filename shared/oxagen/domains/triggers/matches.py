@@ -9,7 +9,6 @@ from uuid import UUID
 from pydantic import Field
 
 from oxagen.domains import workspaces
-from oxagen.domains.ontology.upkeep import trim_in_turns
 from oxagen.domains.triggers import schedule
 from oxagen.infra import jsontext
 from oxagen.infra.database import Role, Session, connect
@@ -17,6 +16,7 @@ from oxagen.infra.errors import Invalid
 from oxagen.infra.models import JsonObject, Record
 from oxagen.infra.paging import Page, PageQuery, page_by_seq
 from oxagen.infra.queries import Queries
+from oxagen.infra.trimming import trim_in_turns
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,6 @@ from pydantic import Field
 
 from oxagen.domains import audit
 from oxagen.domains.ontology import Result
-from oxagen.domains.ontology.upkeep import trim_in_turns
 from oxagen.domains.webhooks import applying
 from oxagen.domains.webhooks.changes import Changes
 from oxagen.domains.webhooks.providers import PROVIDERS, ProviderName
@@ -19,6 +18,7 @@ from oxagen.infra.database import Role, Session, connect
 from oxagen.infra.errors import Conflict, NotFound
 from oxagen.infra.models import Moment, Record
 from oxagen.infra.paging import Page, PageQuery, page
+from oxagen.infra.trimming import trim_in_turns
 
 Outcome = Literal["applied", "duplicate", "stale", "failed"]
 
