@@ -258,7 +258,7 @@ def test_a_list_that_is_cut_short_says_so(oxagen):
         ("runs list --since yesterday", 2, "15m, 2h or 7d"),
         ("runs list --status done", 2, "completed"),
         ("event-defs update x", 2, "what to change"),
-        ("event-defs create x --kind node.created --filter=", 2, "Not valid JSON"),
+        ("event-defs create x --kind node.created --filter=", 0, "every event of this kind will match"),
         ("nodes show acme", 2, "TYPE:KEY"),
         ("nodes list --search \udcff", 1, "not text"),
     ],

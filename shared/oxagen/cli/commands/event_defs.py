@@ -20,7 +20,9 @@ def create(
     as_json: AsJson = False,
 ) -> None:
     """Create an event definition."""
-    body = {"name": name, "trigger_kind": kind, "filter": {} if filter is None else json_argument(filter)}
+    if filter == "":
+        output.warn("--filter is empty, so every event of this kind will match.")
+    body = {"name": name, "trigger_kind": kind, "filter": json_argument(filter or "{}")}
     output.show(client.post("/v1/event-defs", body), as_json)
 
 
