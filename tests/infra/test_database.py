@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from oxagen.infra.database import DatabaseError, connect
+from oxagen.infra.database import DatabaseError, Role, connect
 from oxagen.infra.errors import Invalid, NotConfigured, Unavailable
 from tests.support.servers import using
 from tests.support.waiting import wait_for
@@ -10,6 +10,18 @@ from tests.support.waiting import wait_for
 
 def terminate(superuser, pid):
     assert superuser.value("SELECT pg_terminate_backend(:pid, 30000)", pid=pid)
+
+
+@pytest.mark.parametrize("role", [Role.SWEEPER, Role.ATTESTER])
+def test_a_user_who_would_see_no_rows_cannot_stand_in_for_a_role_that_sees_all(servers, workspace, role):
+    variable = f"OXAGEN_{role.value.upper()}"
+    with using({variable: None}):
+        with pytest.raises(NotConfigured, match=variable), connect(role=role):
+            pass
+        with connect(workspace.workspace_id, role=role) as session:
+            assert session.value("SELECT count(*) FROM workspaces.workspace") == 1
+    with using({variable: servers.superuser_url}), connect(role=role) as session:
+        assert session.value("SELECT count(*) FROM workspaces.workspace")
 
 
 def test_a_pooled_connection_that_the_server_closed_is_replaced(workspace, superuser):

@@ -12,8 +12,8 @@ import pg8000.native
 from pg8000.exceptions import DatabaseError, InterfaceError
 
 from oxagen.infra.connections import Connection, Pool
-from oxagen.infra.errors import Invalid, Unavailable
-from oxagen.infra.settings import get_settings
+from oxagen.infra.errors import Invalid, NotConfigured, Unavailable
+from oxagen.infra.settings import get_settings, variable_name
 
 __all__ = [
     "DatabaseError",
@@ -48,6 +48,16 @@ class Role(Enum):
     SWEEPER = "sweeper_database_url"
     ATTESTER = "attester_database_url"
     OWNER = "admin_database_url"
+
+
+# Row-level security shows these every workspace. Anyone else would find no rows, and report that all is well.
+_SPANNING = {Role.SWEEPER: "oxagen_sweeper", Role.ATTESTER: "oxagen_attester"}
+_LACKS_ROLE = """SELECT NOT (pg_has_role(to_regrole(:name), 'USAGE') OR rolbypassrls)
+    FROM pg_roles WHERE rolname = current_user"""
+
+
+class WrongRole(NotConfigured):
+    """The database user is not one that sees every workspace."""
 
 
 def sqlstate(error: BaseException | None) -> str:
@@ -204,6 +214,7 @@ class Session:
 
 _pools: dict[str, Pool] = {}
 _pools_lock = threading.Lock()
+_confirmed: set[tuple[Pool, Role]] = set()
 
 
 def _pool(role: Role) -> Pool:
@@ -218,17 +229,33 @@ def _pool(role: Role) -> Pool:
 
 
 @contextmanager
-def connect(workspace_id: UUID | str | None = None, *, role: Role = Role.APP) -> Iterator[Session]:
-    """A pooled session. As `Role.APP` it sees one workspace's rows, and with no workspace none."""
+def connect(
+    workspace_id: UUID | str | None = None, *, role: Role = Role.APP, confirm_role: bool = True
+) -> Iterator[Session]:
+    """A pooled session. As `Role.APP` it sees one workspace's rows, and with no workspace none.
+
+    With no workspace, the sweeper and the attester see them all, or raise `WrongRole`.
+    """
     workspace = UUID(workspace_id) if isinstance(workspace_id, str) else workspace_id
     pool = _pool(role)
     connection = pool.take(workspace)
     try:
         session = Session(connection)
         session.use_workspace(workspace)
+        if confirm_role and workspace is None and role in _SPANNING and (pool, role) not in _confirmed:
+            _confirm(session, role)
+            _confirmed.add((pool, role))
         yield session
     finally:
         pool.give_back(connection)
+
+
+def _confirm(session: Session, role: Role) -> None:
+    if session.value(_LACKS_ROLE, name=_SPANNING[role]):
+        raise WrongRole(
+            f"The database user would see no workspace's rows. Set {variable_name(role.value)} to sign in"
+            f" as {_SPANNING[role]}."
+        )
 
 
 @contextmanager
@@ -243,5 +270,6 @@ def connect_to(url: str) -> Iterator[Session]:
 
 def close_pools() -> None:
     with _pools_lock:
+        _confirmed.clear()
         while _pools:
             _pools.popitem()[1].close_idle()

@@ -6,6 +6,3 @@ RETURNING closed_through, CAST((clock_timestamp() + clock_offset) AT TIME ZONE '
 -- name: is_too_powerful
 SELECT rolsuper OR rolbypassrls OR has_table_privilege('audit.event', 'UPDATE')
 FROM pg_roles WHERE rolname = current_user
-
--- name: acts_as
-SELECT pg_has_role(CAST(:role AS name), 'USAGE')

@@ -3,17 +3,15 @@
 from collections.abc import Callable
 
 from oxagen.domains import audit, workspaces
-from oxagen.infra.database import Role, connect
+from oxagen.infra.database import Role, WrongRole, connect
 from oxagen.infra.errors import NotFound, Unauthorized
 from oxagen.infra.queries import Queries
-from oxagen.infra.settings import variable_name
 from oxagen.local.errors import blaming
-from oxagen.local.postgres import ROLE_SETTINGS
 from oxagen.local.state import Access, State
 
 SQL = Queries(__file__)
 
-_LOSSES = {Role.SWEEPER: "nothing that fails is retried", Role.ATTESTER: "no day can be sealed"}
+_LOSSES = {Role.SWEEPER: "work will stall", Role.ATTESTER: "no day can be sealed"}
 
 Report = Callable[[str], None]
 
@@ -29,12 +27,14 @@ def set_clock_offset(hours: float, report: Report) -> None:
 
 
 def check_roles(report: Report) -> None:
-    """Signs in as each role. A wrong one would otherwise fail later, or see no rows and say nothing."""
+    """Signs in as each role. A wrong one would otherwise fail later, in some part's log."""
     for role in Role.SWEEPER, Role.ATTESTER:
-        with blaming(role.value), connect(role=role) as session:
-            needed = ROLE_SETTINGS[role.value]
-            if not session.value(SQL.acts_as, role=needed):
-                report(f"Set {variable_name(role.value)} to sign in as {needed}: until then {_LOSSES[role]}.")
+        with blaming(role.value):
+            try:
+                with connect(role=role):
+                    pass
+            except WrongRole as error:
+                report(f"{error} Until then {_LOSSES[role]}.")
     with blaming(Role.APP.value), connect() as session:
         if session.value(SQL.is_too_powerful):
             report(

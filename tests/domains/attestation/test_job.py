@@ -81,6 +81,15 @@ def test_missed_days_are_sealed_in_order_and_link_to_each_other(past):
     assert json.loads(files[f"{last}/manifest.json"])["previous_manifest"] == digest
 
 
+def test_the_applications_role_is_not_told_that_all_is_well(past, tmp_path):
+    past.go_to(1)
+    Tenant()
+    with using({"OXAGEN_ATTESTER_DATABASE_URL": None}):
+        for work in attestation.attest, attestation.verify, lambda: attestation.export(tmp_path):
+            with pytest.raises(NotConfigured, match="oxagen_attester"):
+                work()
+
+
 def test_a_day_that_is_not_over_is_refused(past):
     Tenant()
     with pytest.raises(Invalid, match="not over yet"):

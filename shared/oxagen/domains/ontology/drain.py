@@ -77,7 +77,8 @@ class Drain:
     def _discover(self) -> None:
         if time.monotonic() < self._next_discovery:
             return
-        with connect(role=Role.SWEEPER) as session:
+        # Deployed, it signs in as oxagen_drain, which can list the workspaces and do nothing else.
+        with connect(role=Role.SWEEPER, confirm_role=False) as session:
             streams = {stream_name(workspace_id) for workspace_id in workspaces.workspace_ids(session)}
         for stream in streams - self._streams:
             try:
