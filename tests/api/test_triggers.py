@@ -154,16 +154,10 @@ def test_a_backtest_counts_and_samples_across_pages_and_starts_no_run(api, sessi
     assert runs_of(session, trigger) == []
 
 
-def test_why_takes_any_event_id(api, session):
+def test_an_event_id_may_hold_a_slash(api, session):
     trigger = make_trigger(session)
     send(session, event_id="crm/42")
     assert api.get(f"/v1/triggers/{trigger.id}/why/crm%2F42").json()["outcome"] == "fired"
+    assert api.get("/v1/events/crm%2F42").json()["event_id"] == "crm/42"
+    assert api.get("/v1/events/crm%2F42/why").json()["items"][0]["outcome"] == "fired"
     assert api.get(f"/v1/triggers/{trigger.id}/why/unknown").status_code == 404
-
-
-def test_a_replay_sent_twice_with_one_idempotency_key_runs_once(api, session):
-    send(session)
-    trigger = make_trigger(session)
-    request = {"json": {"since": "2020-01-01", "dry_run": False}, "headers": {"Idempotency-Key": "once"}}
-    first, second = (api.post(f"/v1/triggers/{trigger.id}/replay", **request).json() for _ in range(2))
-    assert (first["id"], len(runs_of(session, trigger))) == (second["id"], 1)

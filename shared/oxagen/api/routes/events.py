@@ -24,7 +24,7 @@ def list_set_aside(caller: Caller, query: PageQuery) -> Page[event_log.SetAside]
     return event_log.list_set_aside(caller.session, query)
 
 
-@route("GET", "/v1/events/{event_id}", scope=Scope.READ)
+@route("GET", "/v1/events/{event_id:path}", scope=Scope.READ)
 def get_event(caller: Caller, event_id: str) -> WireEvent:
     """Get an event."""
     return WireEvent(ontology.get_event(caller.session, event_id))

@@ -8,7 +8,7 @@ from oxagen.domains.triggers import Affected, Match, MatchCounts, MatchQuery, Se
 from oxagen.infra.paging import Page, PageQuery
 
 
-@route("GET", "/v1/events/{event_id}/why", scope=Scope.READ)
+@route("GET", "/v1/events/{event_id:path}/why", scope=Scope.READ)
 def why_all(caller: Caller, event_id: str, query: PageQuery) -> Page[Why]:
     """Say why each trigger did or did not fire on an event."""
     return triggers.why_all(caller.session, event_id, query)

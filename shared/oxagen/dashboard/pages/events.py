@@ -31,7 +31,7 @@ def list_events(visit: Visit) -> Response:
     )
 
 
-@page("/events/<path:event_id>", like="GET /v1/events/{event_id}/why")
+@page("/events/<path:event_id>", like="GET /v1/events/{event_id:path}/why")
 def show_event(visit: Visit, event_id: str) -> Response:
     session = visit.session
     event = ontology.get_event(session, event_id)
