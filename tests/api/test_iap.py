@@ -126,7 +126,7 @@ def test_a_person_switches_only_between_their_workspaces(person, second):
     old_form = person.csrf
     assert person.post("/workspace", workspace_id=str(uuid4())).status_code == 404
     person.submit("/workspace", workspace_id=str(second.workspace_id))
-    assert "second ada@example.com · write" in person.read("/")
+    assert "second ada@example.com Member · write" in person.read("/")
     assert person.post("/graph/documents/new", text="x", csrf=old_form).status_code == 403
 
     assert (

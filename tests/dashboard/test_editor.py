@@ -83,7 +83,7 @@ def test_an_edit_changes_the_filter_and_clears_a_limit_but_not_over_someone_else
     trigger = runs.notifier(max_runs_per_hour=5)
     path = f"/settings/automations/{trigger.id}/edit"
     same_def = dict.fromkeys(("event_def_id", "shown_event_def_id"), str(trigger.event_def_id))
-    admin.submit(path, FORM | same_def, version=1, filter='{"type": "lead"}')
+    admin.submit(path, FORM | same_def, version=1, shown_event_def_version=1, filter='{"type": "lead"}')
     assert (only(api, "event-defs")["filter"], only(api, "triggers")["max_runs_per_hour"]) == (
         {"type": "lead"},
         None,
@@ -91,6 +91,25 @@ def test_an_edit_changes_the_filter_and_clears_a_limit_but_not_over_someone_else
 
     assert admin.post(path, FORM | same_def, version=1).status_code == 409
     assert only(api, "event-defs")["filter"] == {"type": "lead"}
+
+
+def test_a_form_that_is_shown_again_still_notices_someone_elses_edit(admin, api, runs):
+    path = f"/settings/automations/{runs.notifier().id}/edit"
+    api.patch(f"/v1/triggers/{only(api, 'triggers')['id']}", json={"prompt": "Theirs"})
+    assert 'name="version" value="1"' in admin.post(path, FORM, version=1, csrf="expired").text
+    assert 'name="version" value="2"' in admin.post(path, FORM, version=1).text
+
+
+def test_a_definition_that_changed_after_it_was_shown_is_overwritten_only_on_a_second_save(admin, api, runs):
+    shared = str(runs.notifier().event_def_id)
+    form = FORM | dict.fromkeys(("event_def_id", "shown_event_def_id"), shared)
+    api.patch(f"/v1/event-defs/{shared}", json={"filter": {"type": "lead"}})
+
+    refused = admin.post(NEW, form, shown_event_def_version=1)
+    assert (refused.status_code, only(api, "event-defs")["filter"]) == (409, {"type": "lead"})
+    assert 'name="shown_event_def_version" value="2"' in refused.text
+    admin.submit(NEW, form, shown_event_def_version=2)
+    assert only(api, "event-defs")["filter"] == {"type": "deal"}
 
 
 def test_picking_a_definition_does_not_overwrite_it_with_the_filter_shown_before(admin, api, session, actor):

@@ -6,8 +6,9 @@ from datetime import date
 
 from oxagen.dashboard.charts import run_charts
 from oxagen.dashboard.diffs import compare
-from oxagen.domains import attestation, audit
+from oxagen.domains import attestation, audit, triggers
 from oxagen.domains.agent_platform import DailyFigures
+from oxagen.ontology_events import NodeCreated
 from tests.support.chains import Tenant, tamper
 from tests.support.dashboard import text_of, visitor
 from tests.support.functions import api_client
@@ -134,6 +135,15 @@ def test_a_node_shows_its_properties_neighbours_and_history(admin, api, runs):
         "/v1/edges", json={"type": "with", "source_node_id": str(deal.id), "target_node_id": str(company.id)}
     )
     assert re.search('stage won .* acme company → with .* "open" → "won"', admin.read(f"/graph/{deal.id}"))
+
+
+def test_another_producers_null_fields_break_no_page(admin, runs, session):
+    node = runs.node("d1")
+    nulls = {"changed_fields": None, "previous": None}
+    event = NodeCreated(workspace_id=session.workspace_id, node_id=node.id, type="deal", name="d1", **nulls)
+    triggers.resolve(session, [event.model_dump(mode="json")])
+    for path in ("/", "/events", f"/events/{event.event_id}", f"/graph/{node.id}"):
+        assert event.event_id in admin.get(path).text, path
 
 
 def test_a_secret_is_shown_once(admin, receiver):

@@ -49,8 +49,10 @@ def csrf_token(subject: str) -> str:
 
 
 def check_csrf(request: Request, expected: str) -> None:
+    if "draft_of" in request.form:
+        raise Forbidden("This is the form as you left it. Check it, and send it again.")
     if not hmac.compare_digest(request.form.get("csrf", "").encode(), expected.encode()):
-        raise Forbidden("This form is from another session. Go back, reload the page and try again.")
+        raise Forbidden("This form is from another session or workspace, so nothing was done. Try it again.")
 
 
 def check_origin(request: Request) -> None:

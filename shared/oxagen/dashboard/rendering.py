@@ -16,11 +16,10 @@ from oxagen.dashboard import charts
 from oxagen.ontology_events.describing import describe
 
 HERE = Path(__file__).parent
-STATIC_TYPES = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
 MAX_SHOWN_CHARACTERS = 100_000
 
 _TONES = {
-    "good": "completed delivered applied fired sealed approved verified allow active on",
+    "good": "completed delivered applied fired sealed approved allow",
     "bad": "failed dead error broken rejected deny",
     "warn": "awaiting_approval held require_approval stopped expired interrupted",
     "busy": "running queued pending waiting sending",

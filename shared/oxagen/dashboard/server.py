@@ -11,7 +11,8 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 from werkzeug.routing import Map, Rule
 
 from oxagen.api.access import require_scope
-from oxagen.dashboard import browser, pages, rendering
+from oxagen.api.routing import Scope
+from oxagen.dashboard import browser, drafts, pages, rendering
 from oxagen.dashboard.pages.sign_in import sign_in_form
 from oxagen.dashboard.routing import VIEWS, View
 from oxagen.dashboard.visit import Visit, admit
@@ -34,55 +35,62 @@ _VIEWS = {view.function: view for view in VIEWS}
 
 
 def serve(request: Request) -> Response:
+    draft = None
     try:
-        response = _answer(request)
+        function, values = _URLS.match(request.path, request.method)
+        view = _VIEWS[function]
+        if request.method == "POST":
+            # Read first, so that a slow sender holds no database connection.
+            read_body(request, MAX_BODY_BYTES)
+            request.max_form_memory_size = MAX_BODY_BYTES
+            browser.check_origin(request)
+            draft = drafts.draft_of(request, request.path) if view.back else drafts.carried(request)
+        if view.scope is None:
+            response = view.function(request, **values)
+        else:
+            with admit(request) as visit:
+                response = _answer(view, view.scope, visit, values, draft)
     except Unauthorized as error:
-        response = sign_in_form(request, error)
+        response = sign_in_form(request, error, draft)
     except Exception as error:
-        response = _error_page(error)
+        response = _plain_error_page(error, draft)
     for name, value in browser.HEADERS.items():
         response.headers.setdefault(name, value)
     return response
 
 
-def _answer(request: Request) -> Response:
-    function, values = _URLS.match(request.path, request.method)
-    view = _VIEWS[function]
-    if request.method == "POST":
-        # Read first, so that a slow sender holds no database connection.
-        read_body(request, MAX_BODY_BYTES)
-        request.max_form_memory_size = MAX_BODY_BYTES
-        browser.check_origin(request)
-    if view.scope is None:
-        return view.function(request, **values)
-    with admit(request) as visit:
-        try:
-            if request.method == "POST":
-                browser.check_csrf(request, visit.csrf)
-            require_scope(visit, view.scope)
-            return _call(view, visit, values)
-        except OxagenError as error:
-            if error.status >= 500:
-                raise
-            visit.error = error
-            return visit.render("error.html", title=_title(error.status), message=str(error))
+def _answer(
+    view: View, scope: Scope, visit: Visit, values: Mapping[str, Any], draft: drafts.Draft | None
+) -> Response:
+    try:
+        require_scope(visit, scope)
+        return _call(view, visit, values)
+    except OxagenError as error:
+        if error.status >= 500:
+            raise
+        visit.error = error
+        draft = draft if isinstance(error, Forbidden) else None  # A key with more scope can still save it.
+        return visit.render("error.html", title=_title(error.status), message=str(error), draft=draft)
 
 
 def _call(view: View, visit: Visit, values: Mapping[str, Any]) -> Response:
     try:
+        if view.method == "POST":
+            browser.check_csrf(visit.request, visit.csrf)
         try:
             return view.function(visit, **values)
         except ValidationError as error:
             raise invalid(error) from None
     except OxagenError as error:
-        if view.back is None or isinstance(error, NotFound | Forbidden):
+        if view.back is None or isinstance(error, NotFound):
             raise
         kept = {name: value for name, value in values.items() if f":{name}>" in _VIEWS[view.back].path}
         visit.error, visit.path = error, _URLS.build(view.back, kept)
         return view.back(visit, **kept)
 
 
-def _error_page(error: Exception) -> Response:
+def _plain_error_page(error: Exception, draft: drafts.Draft | None) -> Response:
+    """For someone who is not known, or when the database that the menu needs may be out of reach."""
     if isinstance(error, OxagenError):
         status, message = error.status, str(error)
     elif isinstance(error, HTTPException):
@@ -91,7 +99,9 @@ def _error_page(error: Exception) -> Response:
         status, message = 500, "Something went wrong on our side. The function's log has the cause."
     if status >= 500:
         log.error("A page failed", exc_info=error)
-    response = rendering.render("outage.html", status, title=_title(status), message=message)
+    response = rendering.render(
+        "plain_error.html", status, title=_title(status), message=message, draft=draft
+    )
     if isinstance(error, MethodNotAllowed):
         response.allow.update(error.valid_methods or ())
     # The framework reads the whole request before it sends any reply but a streamed one.

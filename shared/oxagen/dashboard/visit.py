@@ -53,6 +53,10 @@ class Visit(Caller):
             return self.text(name)
         return "" if default is None else default
 
+    def withheld(self, name: str) -> bool:
+        """Whether a secret was typed into this field of a refused form."""
+        return bool(self.error and (self.text(name) or name in self.request.form.getlist("withheld")))
+
     def fault(self, name: str) -> str | None:
         """The error's message, if it is about this field or a part of it."""
         if self.error and f"{self.error.field}.".startswith(f"{name}."):
@@ -100,8 +104,8 @@ class Visit(Caller):
         return local_path(self.text("next"), default)
 
 
-def redirect(path: str) -> Response:
-    return Response(status=303, headers={"Location": path})
+def redirect(path: str, status: int = 303) -> Response:
+    return Response(status=status, headers={"Location": path})
 
 
 def local_path(text: str, default: str) -> str:

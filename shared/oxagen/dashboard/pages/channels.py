@@ -3,13 +3,13 @@
 import re
 from uuid import UUID
 
-from flask import Response
+from flask import Request, Response
 
-from oxagen.dashboard.pages.sign_in import TEST_INBOX
 from oxagen.dashboard.rendering import counted
-from oxagen.dashboard.routing import action, page
+from oxagen.dashboard.routing import action, page, public
 from oxagen.dashboard.visit import Visit
 from oxagen.domains import notify
+from oxagen.infra.errors import NotFound
 from oxagen.infra.models import JsonObject, parse
 from oxagen.infra.paging import PageQuery
 from oxagen.infra.settings import get_settings
@@ -17,6 +17,7 @@ from oxagen.infra.settings import get_settings
 LIST = "/settings/channels"
 ONE = f"{LIST}/<uuid:id>"
 NOTIFICATION = f"{LIST}/notifications/<uuid:id>"
+TEST_INBOX = "/test-inbox"
 
 # For each kind: the settings that a form shows, and the secret ones, which stay as they are when left blank.
 FIELDS = {
@@ -29,6 +30,14 @@ FIELDS = {
 def inbox_url(visit: Visit) -> str | None:
     settings = get_settings()
     return (settings.api_url or visit.request.host_url).rstrip("/") + TEST_INBOX if settings.local else None
+
+
+@public("POST", TEST_INBOX)
+def receive_test_notification(request: Request) -> Response:
+    """Somewhere for a newcomer's first channel to deliver to. It keeps nothing."""
+    if not get_settings().local:
+        raise NotFound("Only a local stack has a test inbox.")
+    return Response("Received by the test inbox.", mimetype="text/plain")
 
 
 @page(LIST, like="GET /v1/channels")
@@ -61,7 +70,7 @@ def show_channel(visit: Visit, id: UUID, secret: str | None = None) -> Response:
 def create(visit: Visit) -> Response:
     fields = visit.given("name", "kind") | _read_settings(visit, visit.text("kind"))
     channel = notify.create_channel(visit.session, visit.actor, parse(notify.NewChannel, fields))
-    if channel.url == inbox_url(visit) is not None:  # It checks no signature, so nobody needs the secret.
+    if channel.url and channel.url == inbox_url(visit):  # It checks no signature, so needs no secret.
         return visit.done(visit.came_from(f"{LIST}/{channel.id}"), f"Added the channel {channel.name}.")
     return _show_secret(visit, channel)
 

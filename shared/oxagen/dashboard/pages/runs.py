@@ -10,8 +10,8 @@ from flask import Response
 
 from oxagen.api.routes.audit import ReceiptQuery, get_run_receipt
 from oxagen.dashboard.charts import run_charts
+from oxagen.dashboard.pages.agent_fields import agent_choices, mentioned, read_request
 from oxagen.dashboard.pages.audit import download_receipt
-from oxagen.dashboard.pages.editor import agent_choices, mentioned, read_request
 from oxagen.dashboard.pages.events import delivery_of
 from oxagen.dashboard.routing import action, page
 from oxagen.dashboard.visit import Visit

@@ -1,4 +1,4 @@
-"""Signing in and out, and the little else that needs no session."""
+"""Signing in and out, and switching workspaces."""
 
 from datetime import timedelta
 from urllib.parse import quote
@@ -7,24 +7,25 @@ from flask import Request, Response
 
 from oxagen.api import iap
 from oxagen.api.access import actor_of
-from oxagen.dashboard import browser, rendering
+from oxagen.dashboard import browser, drafts, rendering
 from oxagen.dashboard.routing import action, public
 from oxagen.dashboard.visit import Visit, admit, local_path, redirect
 from oxagen.domains.workspaces import sign_ins
 from oxagen.infra.database import connect
 from oxagen.infra.errors import NotFound, Unauthorized
-from oxagen.infra.settings import get_settings
-
-TEST_INBOX = "/test-inbox"
 
 
-def sign_in_form(request: Request, refusal: Unauthorized | None = None) -> Response:
+def sign_in_form(
+    request: Request, refusal: Unauthorized | None = None, draft: drafts.Draft | None = None
+) -> Response:
     """Stands in for whichever page was asked for, and leads back to it."""
     wanted = request.form.get("next", "/")
     if request.method == "GET" and request.path != "/sign-in":
         wanted = f"{quote(request.path)}?{request.query_string.decode('latin-1')}".rstrip("?")
     message = refusal and refusal.message
-    return rendering.render("sign_in.html", 401 if refusal else 200, message=message, next=wanted)
+    return rendering.render(
+        "sign_in.html", 401 if refusal else 200, message=message, next=wanted, draft=draft
+    )
 
 
 @public("GET", "/sign-in")
@@ -35,7 +36,8 @@ def open_link(request: Request) -> Response:
         return sign_in_form(request)
     try:
         with connect() as session:
-            return _welcome(request, sign_ins.start_with_link(session, actor_of(request), token), "/")
+            started = sign_ins.start_with_link(session, actor_of(request), token)
+        return _welcome(request, started, redirect("/"))
     except Unauthorized as spent:
         # A second click on a link is no reason to turn away the browser that used it.
         try:
@@ -49,7 +51,11 @@ def open_link(request: Request) -> Response:
 def paste_key(request: Request) -> Response:
     with connect() as session:
         token = sign_ins.start_with_key(session, actor_of(request), request.form.get("key", "").strip())
-    return _welcome(request, token, local_path(request.form.get("next", ""), "/"))
+    if draft := drafts.carried(request):
+        return _welcome(
+            request, token, redirect(draft.path, 307)
+        )  # The browser posts the draft again, there.
+    return _welcome(request, token, redirect(local_path(request.form.get("next", ""), "/")))
 
 
 @action("/sign-out", like="GET /v1/workspace")
@@ -70,23 +76,6 @@ def switch_workspace(visit: Visit) -> Response:
     return response
 
 
-@public("GET", "/assets/<name>")  # Flask keeps /static for itself.
-def static(request: Request, name: str) -> Response:
-    if name not in rendering.STATIC_TYPES:
-        raise NotFound("There is no such file.")
-    headers = {"Cache-Control": "public, max-age=31536000, immutable"}
-    return Response(rendering.static_file(name), mimetype=rendering.STATIC_TYPES[name], headers=headers)
-
-
-@public("POST", TEST_INBOX)
-def receive_test_notification(request: Request) -> Response:
-    """Somewhere for a newcomer's first channel to deliver to. It keeps nothing."""
-    if not get_settings().local:
-        raise NotFound("Only a local stack has a test inbox.")
-    return Response("Received by the test inbox.", mimetype="text/plain")
-
-
-def _welcome(request: Request, token: str, path: str) -> Response:
-    response = redirect(path)
+def _welcome(request: Request, token: str, response: Response) -> Response:
     browser.set_cookie(request, response, "session", token, sign_ins.LIFETIMES["session"])
     return response

@@ -21,7 +21,7 @@ one("[aria-invalid]")?.focus();
 
 on("input", "[aria-invalid]", (field) => {
   field.removeAttribute("aria-invalid");
-  one(".fault", field.closest(".field")).remove();
+  for (const fault of all("p.fault", field.closest(".field"))) fault.remove();
 });
 
 on("submit", "form", (form, event) => {
@@ -55,7 +55,7 @@ function isInUse(part) {
   const typedInto = all("textarea, input", part).some((field) => field.value !== field.defaultValue);
   const selection = getSelection();
   const selected = !selection.isCollapsed && part.contains(selection.anchorNode);
-  return typedInto || selected || Boolean(one("select:focus, textarea:focus, :active, [aria-invalid]", part));
+  return typedInto || selected || Boolean(one("select:focus, textarea:focus, :active, [aria-invalid], [data-typed]", part));
 }
 
 // Keeps what is unfolded and where the keyboard is, and marks the rows that are new.
@@ -157,8 +157,9 @@ all("#event_def_id").forEach(warnIfShared);
 on("click", "[data-filter]", (offer) => offer.closest("[aria-busy]") || fill(one("#filter"), offer.dataset.filter));
 
 on("change", "#event_def_id", (select) => {
-  const { kind, written } = select.selectedOptions[0].dataset;
+  const { kind, written, version } = select.selectedOptions[0].dataset;
   select.form.elements.shown_event_def_id.value = select.value;
+  select.form.elements.shown_event_def_version.value = version ?? "";
   warnIfShared(select);
   if (!kind) return;
   one("#trigger_kind").value = kind;

@@ -1,0 +1,37 @@
+"""What was typed into a form that could not be acted on. The browser holds it, and nothing is stored.
+
+A draft has no CSRF token, so posting it to its action only shows the form again, filled in.
+"""
+
+from typing import NamedTuple
+
+from flask import Request
+
+from oxagen.dashboard.pages.channels import FIELDS
+from oxagen.dashboard.visit import local_path
+
+_SECRETS = {"secret"}.union(*(secret for _, secret in FIELDS.values()))
+_OWN_FIELDS = ("csrf", "key", "draft_of")
+
+
+class Draft(NamedTuple):
+    path: str
+    fields: list[tuple[str, str]]
+
+
+def draft_of(request: Request, path: str) -> Draft:
+    """Of a secret it keeps only the name, so that the form can ask for it again."""
+    shown, _ = FIELDS.get(
+        request.form.get("kind", ""), ((), ())
+    )  # Slack's URL is secret, a webhook's is not.
+    secrets = _SECRETS.difference(shown)
+    typed = [(name, text) for name, text in request.form.items(multi=True) if name not in _OWN_FIELDS]
+    kept = [(name, text) for name, text in typed if name not in secrets]
+    withheld = [("withheld", name) for name, text in typed if name in secrets and text]
+    return Draft(path, [("draft_of", path), *kept, *withheld])
+
+
+def carried(request: Request) -> Draft | None:
+    """The draft that came with the sign-in form."""
+    path = local_path(request.form.get("draft_of", ""), "")
+    return draft_of(request, path) if path else None

@@ -1,0 +1,17 @@
+"""The stylesheet, the script and the icon."""
+
+from flask import Request, Response
+
+from oxagen.dashboard import rendering
+from oxagen.dashboard.routing import public
+from oxagen.infra.errors import NotFound
+
+TYPES = {"app.css": "text/css", "app.js": "text/javascript", "icon.svg": "image/svg+xml"}
+
+
+@public("GET", "/assets/<name>")  # Flask keeps /static for itself.
+def static(request: Request, name: str) -> Response:
+    if name not in TYPES:
+        raise NotFound("There is no such file.")
+    headers = {"Cache-Control": "public, max-age=31536000, immutable"}
+    return Response(rendering.static_file(name), mimetype=TYPES[name], headers=headers)
