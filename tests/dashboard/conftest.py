@@ -13,6 +13,8 @@ QUIET = [
     "--disable-sync",
     "--no-first-run",
 ]
+# Live refresh and previews wait a quarter as long.
+HURRY = "const wait = setTimeout; setTimeout = (then, ms, ...rest) => wait(then, ms / 4, ...rest);"
 
 
 @pytest.fixture
@@ -51,6 +53,7 @@ def page(chromium):
 
     with chromium.new_context() as context:
         context.set_default_timeout(60_000)
+        context.add_init_script(HURRY)
         page = context.new_page()
         page.on("pageerror", lambda error: problems.append(error))
         page.on("console", lambda line: "Content Security" in line.text and problems.append(line.text))

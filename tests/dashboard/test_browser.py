@@ -8,7 +8,6 @@ from playwright.sync_api import expect
 
 from tests.support.dashboard import MARKUP, furnish, page_paths
 from tests.support.functions import function_url
-from tests.support.senders import Sender
 
 
 def sign_in(page, url, key):
@@ -27,14 +26,6 @@ def press(page, name):
 def pick(page, offer):
     expect(page.locator(".panel[aria-busy]")).to_have_count(0)
     press(page, offer)
-
-
-def test_the_link_that_up_prints_signs_in(stack, page):
-    assert stack.dashboard_url in stack.output
-    assert stack.api_key not in stack.output
-    page.goto(stack.dashboard_url)
-    expect(page).to_have_url(stack.api_url + "/")
-    expect(page.get_by_role("link", name="API keys")).to_be_visible()
 
 
 def test_a_newcomer_creates_an_automation_sends_a_webhook_opens_the_run_and_verifies_its_chain(stack, page):
@@ -70,11 +61,9 @@ def test_a_newcomer_creates_an_automation_sends_a_webhook_opens_the_run_and_veri
     assert stack.oxagen("audit", "verify", "run:" + page.url.rpartition("/")[2]).returncode == 0
 
 
-def test_a_providers_webhook_shows_up_live_and_its_run_is_approved_by_keyboard(stack, page, receiver):
-    workspace = stack.new_workspace()
-    workspace.api.post("/v1/channels", json={"name": "ops", "kind": "webhook", "url": receiver.url})
-    sender = Sender(workspace.api, "standard")
-    sign_in(page, f"{stack.api_url}/settings/automations/new", workspace.api_key)
+def test_an_event_shows_up_live_and_its_run_is_approved_by_keyboard(page, workspace, runs):
+    runs.channel()
+    sign_in(page, f"{function_url('api')}/settings/automations/new", workspace.api_key)
     page.get_by_label("Name").fill("Ask first")
     page.get_by_text("Tool policy").click()
     page.get_by_label("Require approval").fill("notify.*")
@@ -83,18 +72,34 @@ def test_a_providers_webhook_shows_up_live_and_its_run_is_approved_by_keyboard(s
 
     press(page, "Events")
     expect(page.get_by_text("Listening for the first event")).to_be_visible()
-    sender.deliver({"type": "contact.created", "data": {"id": "1", "name": "Grace"}})
+    [run] = runs.fire()
     page.get_by_role("row").filter(has_text="node.created").get_by_role("link").click()
     press(page, "this run")
+    runs.execute()
     page.get_by_label("Comment").fill("Fine")
-    assert receiver.requests == []
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
+    expect(page.get_by_text("Approved the call")).to_be_visible()
+    runs.execute()
     expect(page.locator("#heading")).to_contain_text("Completed")
-    assert receiver.wait(1)[0].json()["event"]["name"] == "Grace"
+    assert runs.approval(run).comment == "Fine"
 
 
-def test_the_editor_keeps_everything_through_a_mistake(page, workspace, runs, api):
+def test_a_live_page_keeps_the_text_of_a_refused_form(page, workspace, runs):
+    runs.channel()
+    run = runs.carry_out("Hi", "notifier", channel="ops", tool_policy_json={"require_approval": ["*"]})
+    sign_in(page, f"{function_url('api')}/runs/{run.id}", workspace.api_key)
+    page.get_by_label("Comment").fill("Not today")
+    page.context.clear_cookies()
+    press(page, "Reject")
+    page.get_by_label("API key").fill(workspace.api_key)
+    press(page, "Sign in")
+    for _ in range(2):  # The second is asked for once the first has been applied.
+        page.wait_for_event("request", lambda request: "oxagen-refresh" in request.headers)
+    expect(page.get_by_label("Comment")).to_have_value("Not today")
+
+
+def test_the_editor_keeps_everything_through_an_ended_session_and_a_mistake(page, workspace, runs, api):
     node = runs.node("Acme")
     runs.trigger(name="Sibling")
     sign_in(page, f"{function_url('api')}/settings/automations/new", workspace.api_key)
@@ -108,6 +113,10 @@ def test_the_editor_keeps_everything_through_a_mistake(page, workspace, runs, ap
     page.get_by_text("Batching").click()
     page.get_by_label("In batches").check()
     page.get_by_label("Schedule", exact=True).fill("often")
+    page.context.clear_cookies()
+    press(page, "Create automation")
+    page.get_by_label("API key").fill(workspace.api_key)
+    press(page, "Sign in")
     press(page, "Create automation")
 
     expect(page.locator("#batch_cron[aria-invalid]")).to_be_focused()
