@@ -1,4 +1,4 @@
-# What each part is given, and so all that it can do. Terraform deploys this, and tests/deploy runs it.
+# What each part is given, and so all that it can do. Terraform deploys this, and tests/terraform runs it.
 #
 # database_roles  The Postgres roles that its user joins.
 # publishes       The topics that it may publish to.

@@ -17,7 +17,7 @@ variables {
   settings   = { OXAGEN_LOG_LEVEL = "DEBUG" }
 }
 
-# tests/deploy runs the code with what parts.yaml says. This shows that Terraform deploys the same.
+# tests/terraform runs the code with what parts.yaml says. This shows that Terraform deploys the same.
 run "each_part_is_deployed_as_parts_yaml_says" {
   command = plan
 
