@@ -1,14 +1,17 @@
 """Single audit rows from 8 writers to one chain, each in its own commit, against the naive append."""
 
+from contextlib import ExitStack
+
 from benchmarks import workloads
 from benchmarks.measuring import Result, Side, expect, in_threads, medians, rate
 from benchmarks.rig import Rig
 from oxagen.domains import audit
-from oxagen.infra.database import connect
+from oxagen.infra.database import connect, connect_to
 
 WRITERS = 8
-ROWS = 3200
-NAIVE_ROWS = 640
+ROWS = 800
+NAIVE_ROWS = 240
+SLICES = 4
 
 
 def measure(rig: Rig) -> dict[str, Result]:
@@ -19,13 +22,17 @@ def against_naive(rig: Rig, key: str, side: Side) -> dict[str, Result]:
     from benchmarks import naive
 
     chain = naive.Chain(rig)
-    rates = medians(
-        {
+    with ExitStack() as connections:
+        sessions = [connections.enter_context(connect_to(rig.owner_url)) for _ in range(WRITERS)]
+        sides = {
             "ours": side,
-            "naive": chain.appending(WRITERS, NAIVE_ROWS, prepared=False),
-            "naive, prepared": chain.appending(WRITERS, NAIVE_ROWS, prepared=True),
+            "naive": chain.appending(sessions, NAIVE_ROWS, prepared=False),
+            "naive, prepared": chain.appending(sessions, NAIVE_ROWS, prepared=True),
         }
-    )
+        for warm_up in sides.values():
+            warm_up()
+        rates = medians(sides, SLICES)
+    chain.verify()
     return {
         key: Result(rates["ours"], rates["naive"]),
         f"{key}_prepared_naive": Result(rates["ours"], rates["naive, prepared"]),

@@ -5,7 +5,7 @@ from benchmarks.measuring import Result
 from benchmarks.rig import Rig
 
 BATCH = 500
-ROWS = 24_000
+ROWS = 8000
 
 
 def measure(rig: Rig) -> dict[str, Result]:

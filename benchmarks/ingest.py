@@ -13,7 +13,8 @@ from oxagen.local.ports import HOST, listening
 from oxagen.local.supervisor import Part, python_module
 
 CONNECTIONS = 16
-WEBHOOKS = 1000
+WEBHOOKS = 320
+SLICES = 4
 # What one webhook leaves in each place.
 STORED = {
     "webhooks.delivery WHERE outcome = 'applied'": 1,
@@ -31,9 +32,10 @@ def measure(rig: Rig) -> dict[str, Result]:
         rates = medians(
             {
                 "four workspaces": ours(rig, url, sources[:4], WEBHOOKS),
-                "empty handler": baseline(empty_url, sources, 3 * WEBHOOKS),
+                "empty handler": baseline(empty_url, sources, 4 * WEBHOOKS),
                 "one workspace": ours(rig, url, sources[4:], WEBHOOKS),
-            }
+            },
+            SLICES,
         )
     return {
         "ingest": Result(rates["four workspaces"], rates["empty handler"]),

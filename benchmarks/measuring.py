@@ -11,7 +11,7 @@ from typing import NamedTuple
 ROUNDS = 3
 PATIENCE_SECONDS = 120
 
-# Does one round of work, checks it, and returns operations a second.
+# Does one turn of work, checks it, and returns operations a second.
 Side = Callable[[], float]
 
 
@@ -44,16 +44,21 @@ def expect(what: str, found: object, wanted: object) -> None:
         raise NotDone(f"{what}: expected {wanted}, found {found}.")
 
 
-def turns(names: Collection[str]) -> Iterator[str]:
-    """Each name once a round, in the opposite order each round."""
-    for number in range(ROUNDS):
+def turns(names: Collection[str], times: int = ROUNDS) -> Iterator[str]:
+    """Each name that many times, in the opposite order each time."""
+    for number in range(times):
         yield from reversed(list(names)) if number % 2 else names
 
 
-def medians(sides: Mapping[str, Side]) -> dict[str, float]:
-    rates: dict[str, list[float]] = {name: [] for name in sides}
-    for name in turns(sides):
-        rates[name].append(sides[name]())
+def medians(sides: Mapping[str, Side], slices: int = 1) -> dict[str, float]:
+    """A round is `slices` turns of each side. With short turns, a drift in speed hits all sides alike."""
+    taken: dict[str, list[float]] = {name: [] for name in sides}
+    for name in turns(sides, ROUNDS * slices):
+        taken[name].append(sides[name]())
+    rates = {
+        name: [statistics.harmonic_mean(each[at : at + slices]) for at in range(0, len(each), slices)]
+        for name, each in taken.items()
+    }
     for name, rounds in rates.items():
         print(f"  {name:48}" + "".join(f"{rate:10,.0f}" for rate in rounds), flush=True)
     return {name: statistics.median(rounds) for name, rounds in rates.items()}

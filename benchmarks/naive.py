@@ -1,7 +1,6 @@
 """The obvious hash chain, hashed in Python. It has the driver, columns and indexes of the real one."""
 
 import json
-from contextlib import ExitStack
 from datetime import UTC, datetime
 from functools import partial
 from hashlib import sha256
@@ -57,12 +56,12 @@ class Chain:
         with connect_to(self._url) as session:
             session.script("CREATE TABLE naive (LIKE audit.event INCLUDING ALL)")
 
-    def appending(self, writers: int, count: int, *, prepared: bool) -> Side:
+    def appending(self, sessions: list[Session], count: int, *, prepared: bool) -> Side:
         """With `prepared`, a statement takes one round trip. The driver's plain call takes three."""
 
         def write(session: Session) -> None:
             run = session.all if prepared else partial(_unprepared, session._connection.driver)
-            for _ in range(count // writers):
+            for _ in range(count // len(sessions)):
                 with session.transaction():
                     run(_LOCK, chain=self._id)
                     [head] = run(_HEAD, chain=self._id) or [{"chain_seq": 0, "this_hash": FIRST_HASH}]
@@ -70,11 +69,8 @@ class Chain:
                     run(_INSERT, **row | {name: json.dumps(row[name]) for name in _JSON})
 
         def side() -> float:
-            with ExitStack() as connections:
-                sessions = [connections.enter_context(connect_to(self._url)) for _ in range(writers)]
-                speed = rate(count, lambda: in_threads(writers, lambda number: write(sessions[number])))
+            speed = rate(count, lambda: in_threads(len(sessions), lambda number: write(sessions[number])))
             self._rows += count
-            self.verify()
             return speed
 
         return side

@@ -39,6 +39,12 @@ def test_sides_alternate_and_the_median_stands():
     assert "".join(calls) == "abbaab"
 
 
+def test_a_round_of_slices_is_all_their_work_over_all_their_time():
+    rates = iter([10, 40, 1, 1, 99, 99])
+
+    assert medians({"a": lambda: next(rates)}, slices=2) == {"a": pytest.approx(2 / (1 / 10 + 1 / 40))}
+
+
 def test_ingest_stores_webhooks_and_counts_no_refusal(rig):
     sources = [workloads.add_source(workloads.new_workspace())]
     with rig.function("webhooks") as url:
