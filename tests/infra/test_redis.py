@@ -1,12 +1,11 @@
-"""Redis as Memorystore offers it: TLS under a CA of its own, a certificate for no name we know, and AUTH."""
-
 from urllib.parse import urlsplit
+from uuid import uuid4
 
 import pytest
 import trustme
-from redis import AuthenticationError, ConnectionError
+from redis import AuthenticationError, ConnectionError, ResponseError
 
-from oxagen.infra.redis import get_redis
+from oxagen.infra.redis import get_redis, send_all
 from oxagen.local.ports import HOST
 from tests.support.servers import using
 from tests.support.tls import behind_tls
@@ -14,7 +13,7 @@ from tests.support.tls import behind_tls
 
 @pytest.fixture
 def memorystore(servers):
-    """Returns the server's CA and its URL."""
+    """TLS under a CA of its own, a certificate for no name we know, and AUTH. Returns the CA and the URL."""
     authority, plain = trustme.CA(), urlsplit(servers.redis_url)
     with behind_tls(plain.port, authority.issue_cert("redis.invalid")) as port:
         yield authority, f"rediss://:{plain.password}@{HOST}:{port}/0"
@@ -24,6 +23,15 @@ def ping(url, *authorities):
     certificates = "\n".join(authority.cert_pem.bytes().decode() for authority in authorities)
     with using({"OXAGEN_REDIS_URL": url, "OXAGEN_REDIS_CA_CERTIFICATE": certificates}):
         return get_redis(30).ping()
+
+
+def test_a_refused_command_stops_no_other_and_leaves_no_answer_behind(servers):
+    key = f"test:{uuid4()}"
+
+    with pytest.raises(ResponseError, match="WRONGTYPE"):
+        send_all([("RPUSH", key, "Zoë"), ("INCR", key), ("RPUSH", key, "a\r\nb")], 30)
+
+    assert get_redis(30).lrange(key, 0, -1) == ["Zoë".encode(), b"a\r\nb"]
 
 
 def test_the_server_is_trusted_under_any_of_the_instances_cas(memorystore):

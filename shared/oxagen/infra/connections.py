@@ -1,7 +1,7 @@
 """Opening and pooling pg8000 connections, directly or through the Cloud SQL connector."""
 
 import contextlib
-import selectors
+import select
 import socket
 import ssl
 import threading
@@ -54,12 +54,12 @@ class Connection:
         self._socket.settimeout(reply_seconds)
         # The driver writes a large statement in pieces; Nagle's algorithm would hold the last one back.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._readable = select.poll()
+        self._readable.register(self._socket, select.POLLIN)
 
     def was_hung_up(self) -> bool:
         """The server says nothing to an idle connection but goodbye."""
-        with selectors.PollSelector() as selector:
-            selector.register(self._socket, selectors.EVENT_READ)
-            return bool(selector.select(0))
+        return bool(self._readable.poll(0))
 
     def close(self) -> None:
         self.usable = False

@@ -1,9 +1,11 @@
 """The Redis client."""
 
 import ssl
+from collections.abc import Sequence
 from functools import cache
 
-from redis import Redis, SSLConnection
+import hiredis
+from redis import Redis, ResponseError, SSLConnection
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
@@ -27,6 +29,30 @@ def get_redis(timeout: float) -> Redis:
     """A client that gives up after `timeout` seconds. By default the library retries for a minute."""
     settings = get_settings()
     return _client(settings.require("redis_url"), settings.redis_ca_certificate, timeout)
+
+
+def send_all(commands: Sequence[tuple[str, ...]], timeout: float) -> None:
+    """Sends commands in one round trip, and raises the first refusal once all are answered.
+
+    The library's pipeline does the same at twice the CPU, which every webhook would pay.
+    """
+    packed = b"".join(map(hiredis.pack_command, commands))
+    pool = get_redis(timeout).connection_pool
+    connection, refusals = pool.get_connection(), []
+    try:
+        connection.send_packed_command([packed])
+        for _ in commands:
+            try:
+                connection.read_response()
+            except ResponseError as refusal:
+                refusals.append(refusal)
+    except BaseException:
+        connection.disconnect()  # Or its next user would read the answers that are left.
+        raise
+    finally:
+        pool.release(connection)
+    if refusals:
+        raise refusals[0]
 
 
 @cache

@@ -12,7 +12,7 @@ from redis import RedisError, ResponseError
 from oxagen.infra import jsontext
 from oxagen.infra.errors import OxagenError
 from oxagen.infra.models import JsonObject
-from oxagen.infra.redis import get_redis
+from oxagen.infra.redis import get_redis, send_all
 from oxagen.ontology_events.events import OntologyEvent, parse_event
 
 log = logging.getLogger(__name__)
@@ -49,11 +49,7 @@ class EventBus:
             log.warning("The bus timed out a moment ago, so these events were not offered to it")
             return False
         try:
-            pipeline = get_redis(PUBLISH_SECONDS).pipeline(transaction=False)
-            for event in events:
-                workspace_id = event["workspace_id"] if isinstance(event, dict) else event.workspace_id
-                pipeline.xadd(stream_name(workspace_id), {"payload": jsontext.dumps(event)})
-            pipeline.execute()
+            send_all([_addition(event) for event in events], PUBLISH_SECONDS)
         except (RedisError, OxagenError, OSError, ValueError) as error:
             if time.monotonic() - started >= PUBLISH_SECONDS:
                 self._resting_until = time.monotonic() + REST_SECONDS
@@ -64,6 +60,11 @@ class EventBus:
     def consumer(self, workspace_id: UUID | str, group: str, name: str = "consumer") -> "Consumer":
         """A reader of one workspace's stream. Each group gets every event, starting at the oldest."""
         return Consumer(stream_name(workspace_id), group, name)
+
+
+def _addition(event: OntologyEvent | JsonObject) -> tuple[str, ...]:
+    workspace_id = event["workspace_id"] if isinstance(event, dict) else event.workspace_id
+    return "XADD", stream_name(workspace_id), "*", "payload", jsontext.dumps(event)
 
 
 class Consumer:
