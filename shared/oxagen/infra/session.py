@@ -1,0 +1,177 @@
+"""Statements and transactions on one connection. Import them from `oxagen.infra.database`."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+from uuid import UUID
+
+import pg8000.native
+from pg8000.exceptions import DatabaseError, InterfaceError
+
+from oxagen.infra.connections import Connection
+from oxagen.infra.errors import Invalid, Unavailable
+
+Row = dict[str, Any]
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+
+DEADLOCK_ATTEMPTS = 5
+_LOST = "The database connection was lost. Try again shortly."
+_DEADLOCK = "40P01"
+_NUL_IN_TEXT = ("22021", "22P05")
+# Connection lost, shutting down, out of resources, I/O error, rolled back, and failed over to a replica.
+_PASSING_FAULTS = ("08", "57P", "53", "58", "40", "25006")
+
+
+def sqlstate(error: BaseException | None) -> str:
+    return str(error.args[0].get("C", "")) if isinstance(error, DatabaseError) else ""
+
+
+def violates(error: DatabaseError, constraint: str) -> bool:
+    return bool(error.args[0].get("n") == constraint)
+
+
+class Session:
+    """One connection, bound to one workspace or to none. Outside `transaction()` each statement commits.
+
+    Statements take `:name` parameters, and `:workspace_id` is the session's own unless it is given.
+    """
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._after_commit: list[Callable[[], object]] | None = None
+
+    @property
+    def workspace_id(self) -> UUID:
+        if self._connection.workspace_id is None:
+            raise RuntimeError("This session has no workspace. Open it with connect(workspace_id).")
+        return self._connection.workspace_id
+
+    @property
+    def has_workspace(self) -> bool:
+        return self._connection.workspace_id is not None
+
+    @property
+    def in_transaction(self) -> bool:
+        return self._after_commit is not None
+
+    def use_workspace(self, workspace_id: UUID | str | None) -> None:
+        """Point row-level security at another workspace, or at none."""
+        workspace_id = UUID(workspace_id) if isinstance(workspace_id, str) else workspace_id
+        if self._connection.workspace_id == workspace_id:
+            return
+        if self.in_transaction:
+            raise RuntimeError("The workspace cannot change inside a transaction.")
+        self.run("SELECT set_config('oxagen.workspace_id', :id, false)", id=str(workspace_id or ""))
+        self._connection.workspace_id = workspace_id
+
+    def all(self, sql: str, /, **params: Any) -> list[Row]:
+        statement, rows = self._execute(sql, params)
+        names = [column["name"] for column in statement.cols or ()]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def one(self, sql: str, /, **params: Any) -> Row | None:
+        return next(iter(self.all(sql, **params)), None)
+
+    def value(self, sql: str, /, **params: Any) -> Any:
+        """The first column of the first row, or None."""
+        _, rows = self._execute(sql, params)
+        return rows[0][0] if rows else None
+
+    def column(self, sql: str, /, **params: Any) -> list[Any]:
+        """The first column of every row."""
+        return [row[0] for row in self._execute(sql, params)[1]]
+
+    def run(self, sql: str, /, **params: Any) -> int:
+        """Returns how many rows the statement touched."""
+        statement, _ = self._execute(sql, params)
+        return max(int(statement._context.row_count), 0)
+
+    def script(self, sql: str) -> None:
+        """Statements with no parameters, not prepared."""
+        self._guard(lambda: self._connection.driver.execute_simple(sql))
+
+    def copy_out(self, sql: str, stream: Any) -> None:
+        """Runs COPY ... TO STDOUT, calling `stream.write` once per row."""
+        self._guard(lambda: self._connection.driver.execute_unnamed(sql, stream=stream))
+
+    @contextmanager
+    def transaction(self, *, snapshot: bool = False) -> Iterator[None]:
+        """All or nothing. An inner one joins the outer. `snapshot` reads one moment, and cannot write."""
+        if self.in_transaction:
+            yield
+            return
+        self.script("BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY" if snapshot else "BEGIN")
+        callbacks = self._after_commit = []
+        try:
+            yield
+            self.script("COMMIT")
+        except BaseException:
+            self._roll_back()
+            raise
+        finally:
+            self._after_commit = None
+        for callback in callbacks:
+            self.after_commit(callback)
+
+    def after_commit(self, callback: Callable[[], object]) -> None:
+        """Sends a signal once the work so far is durable. Its failure is logged and undoes nothing."""
+        if self._after_commit is not None:
+            self._after_commit.append(callback)
+            return
+        try:
+            callback()
+        except Exception:
+            log.exception("A step after a commit failed")
+
+    def _roll_back(self) -> None:
+        if self._connection.usable:
+            try:
+                self.script("ROLLBACK")
+            except Unavailable:
+                self._connection.usable = False
+
+    def _execute(self, sql: str, params: dict[str, Any]) -> tuple[Any, list[list[Any]]]:
+        params.setdefault("workspace_id", self._connection.workspace_id)
+        statements = self._connection.statements
+
+        def execute() -> tuple[Any, list[list[Any]]]:
+            if sql not in statements:
+                statements[sql] = pg8000.native.PreparedStatement(self._connection.driver, sql)
+            statement = statements[sql]
+            rows = statement.run(**params)
+            statement._context.rows = None  # Or every statement would keep its last result alive.
+            return statement, rows or []
+
+        # A statement that is its own transaction was undone whole, so it can simply go again.
+        for _ in range(0 if self.in_transaction else DEADLOCK_ATTEMPTS - 1):
+            try:
+                return self._guard(execute)
+            except Unavailable as error:
+                if sqlstate(error.__cause__) != _DEADLOCK:
+                    raise
+        return self._guard(execute)
+
+    def _guard(self, call: Callable[[], T]) -> T:
+        """Translates the driver's errors, and retires a connection that was left mid-conversation."""
+        if not self._connection.usable:
+            raise Unavailable(_LOST)
+        try:
+            return call()
+        except DatabaseError as error:
+            state = sqlstate(error)
+            if state in _NUL_IN_TEXT:
+                raise Invalid("Text cannot contain a NUL character.") from error
+            if state.startswith(_PASSING_FAULTS):
+                self._connection.usable = state == _DEADLOCK
+                raise Unavailable("The database could not finish the work. Try again shortly.") from error
+            if state == "0A000":  # A migration changed the columns of a prepared statement.
+                self._connection.usable = False
+            raise
+        except BaseException as error:
+            self._connection.usable = False
+            if isinstance(error, InterfaceError) and error.args[0] == "network error":
+                raise Unavailable(_LOST) from error
+            raise
