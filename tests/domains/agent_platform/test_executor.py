@@ -149,39 +149,25 @@ def test_a_tools_error_fails_one_run_and_repeats_only_a_batch(runs, own_tools, b
     assert (made, batches) == (expected, [3] * batched)
 
 
-def test_a_developers_batch_leaves_out_a_run_that_was_cancelled_since_its_claim(
-    runs, session, actor, own_tools, monkeypatch
+@pytest.mark.parametrize("status", ["cancelled", "running"], ids=["cancelled", "taken over"])
+def test_a_developers_batch_leaves_out_a_run_that_it_has_lost_since_its_claim(
+    fresh_database, runs, session, superuser, actor, own_tools, monkeypatch, status
 ):
-    def cancel_first(*arguments, still_held=leases.still_held):
-        agent_platform.cancel_run(session, actor, first.id)
+    def lose_first(*arguments, still_held=leases.still_held):
+        if status == "cancelled":
+            agent_platform.cancel_run(session, actor, first.id)
+        else:
+            superuser.run("UPDATE run.execution SET lease_token = id WHERE id = :id", id=first.id)
         return still_held(*arguments)
 
     batches = replace_dispatch(lambda: None, batched=True)
-    monkeypatch.setattr(leases, "still_held", cancel_first)
+    monkeypatch.setattr(leases, "still_held", lose_first)
     runs.channel()
     runs.notifier()
     first, *_ = runs.fire(3)
     runs.execute()
 
-    assert [run.status for run in runs.all()] == ["cancelled", "completed", "completed"]
-    assert batches == [2]
-
-
-def test_a_developers_batch_leaves_a_run_to_the_executor_that_took_it_over(
-    fresh_database, runs, superuser, own_tools, monkeypatch
-):
-    def take_first(*arguments, still_held=leases.still_held):
-        superuser.run("UPDATE run.execution SET lease_token = gen_random_uuid() WHERE id = :id", id=first.id)
-        return still_held(*arguments)
-
-    batches = replace_dispatch(lambda: None, batched=True)
-    monkeypatch.setattr(leases, "still_held", take_first)
-    runs.channel()
-    runs.notifier()
-    first, *_ = runs.fire(3)
-    runs.execute()
-
-    assert [run.status for run in runs.all()] == ["running", "completed", "completed"]
+    assert [run.status for run in runs.all()] == [status, "completed", "completed"]
     assert batches == [2]
 
 
