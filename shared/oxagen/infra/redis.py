@@ -36,7 +36,7 @@ def send_all(commands: Sequence[tuple[str, ...]], timeout: float) -> None:
 
     The library's pipeline does the same at twice the CPU, which every webhook would pay.
     """
-    packed = b"".join(map(hiredis.pack_command, commands))
+    packed = b"".join(map(hiredis.pack_command, commands))  # type: ignore[arg-type]  # Its stub says one item.
     pool = get_redis(timeout).connection_pool
     connection, refusals = pool.get_connection(), []
     try:
