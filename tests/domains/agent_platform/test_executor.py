@@ -171,6 +171,24 @@ def test_a_developers_batch_leaves_out_a_run_that_it_has_lost_since_its_claim(
     assert batches == [2]
 
 
+def test_a_developers_batch_keeps_the_workspaces_next_one_waiting(runs, own_tools, monkeypatch):
+    taken_meanwhile = []
+
+    def send():
+        if not taken_meanwhile:
+            taken_meanwhile.append(None)
+            taken_meanwhile.append(executor.execute(first.workspace_id))
+
+    batches = replace_dispatch(send, batched=True)
+    monkeypatch.setattr(leases, "BATCH_SIZE", 2)
+    runs.channel()
+    runs.notifier()
+    first, *_ = runs.fire(3)
+    runs.execute()
+
+    assert (taken_meanwhile, batches) == ([None, 0], [2, 1])
+
+
 def test_a_long_run_is_handed_on_between_steps(runs, model, session, configure):
     configure(run_slice_seconds=0)
     model.script(calls("graph.search"), says("Done."))

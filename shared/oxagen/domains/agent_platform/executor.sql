@@ -18,8 +18,13 @@ SELECT run.claim(:lane, :most, :slots, :token, :seconds),
 -- name: hold
 SELECT run.hold(:run_id, :token, :seconds, :worked), set_config('idle_in_transaction_session_timeout', :idle, true);
 
+-- name: lock_model_free_lane
+-- The lock that run.claim takes, by which a workspace has one batch at a time.
+SELECT pg_advisory_xact_lock(hashtextextended('runs:model_free' || oxagen.workspace(), 0)),
+       set_config('idle_in_transaction_session_timeout', :idle, true);
+
 -- name: lock_running
-SELECT r.id, set_config('idle_in_transaction_session_timeout', :idle, true) FROM unnest(:ids::uuid[]) AS given (id), LATERAL (
+SELECT r.id FROM unnest(:ids::uuid[]) AS given (id), LATERAL (
     SELECT id, status FROM triggers.workspace_agent_trigger_run WHERE id = given.id LIMIT 1 FOR NO KEY UPDATE
 ) r
 WHERE r.status = 'running';

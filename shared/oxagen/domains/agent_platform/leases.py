@@ -162,10 +162,11 @@ def claim(session: Session, lane: Lane, *, alone: bool = False) -> list[Lease] |
 
 
 def still_held(session: Session, leases: Sequence[Lease]) -> list[Lease]:
-    """Locks the runs of one claim for the rest of the transaction, and leaves out those that were lost."""
+    """Locks a claimed batch and its lane for the rest of the transaction. Leaves out runs that were lost."""
     if not leases:
         return []
-    locked = session.column(SQL.lock_running, ids=[lease.run.id for lease in leases], idle=IDLE_LIMIT)
+    session.run(SQL.lock_model_free_lane, idle=IDLE_LIMIT)
+    locked = session.column(SQL.lock_running, ids=[lease.run.id for lease in leases])
     held = set(session.column(SQL.leased_to, ids=locked, token=leases[0].token))
     return [lease for lease in leases if lease.run.id in held]
 
