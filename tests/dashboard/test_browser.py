@@ -23,6 +23,16 @@ def press(page, name):
     ).first.click()
 
 
+def resume(page, key):
+    """From the page that holds a form which was sent after its session had ended."""
+    page.get_by_label("API key").fill(key)
+    with page.context.expect_page() as opened:
+        press(page, "Sign in with a new tab")
+    expect(opened.value.get_by_role("link", name="API keys")).to_be_visible()
+    opened.value.close()
+    press(page, "I have signed in: back to what I typed")
+
+
 def pick(page, offer):
     expect(page.locator(".panel[aria-busy]")).to_have_count(0)
     press(page, offer)
@@ -92,8 +102,7 @@ def test_a_live_page_keeps_the_text_of_a_refused_form(page, workspace, runs):
     page.get_by_label("Comment").fill("Not today")
     page.context.clear_cookies()
     press(page, "Reject")
-    page.get_by_label("API key").fill(workspace.api_key)
-    press(page, "Sign in")
+    resume(page, workspace.api_key)
     for _ in range(2):  # The second is asked for once the first has been applied.
         page.wait_for_event("request", lambda request: "oxagen-refresh" in request.headers)
     expect(page.get_by_label("Comment")).to_have_value("Not today")
@@ -115,8 +124,7 @@ def test_the_editor_keeps_everything_through_an_ended_session_and_a_mistake(page
     page.get_by_label("Schedule", exact=True).fill("often")
     page.context.clear_cookies()
     press(page, "Create automation")
-    page.get_by_label("API key").fill(workspace.api_key)
-    press(page, "Sign in")
+    resume(page, workspace.api_key)
     press(page, "Create automation")
 
     expect(page.locator("#batch_cron[aria-invalid]")).to_be_focused()

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from flask import Request
 
 from oxagen.dashboard.pages.channels import FIELDS
-from oxagen.dashboard.visit import local_path
 
 _SECRETS = {"secret"}.union(*(secret for _, secret in FIELDS.values()))
 _OWN_FIELDS = ("csrf", "key", "draft_of")
@@ -21,17 +20,10 @@ class Draft(NamedTuple):
 
 def draft_of(request: Request, path: str) -> Draft:
     """Of a secret it keeps only the name, so that the form can ask for it again."""
-    shown, _ = FIELDS.get(
-        request.form.get("kind", ""), ((), ())
-    )  # Slack's URL is secret, a webhook's is not.
+    # Slack's URL is secret, and a webhook's is not.
+    shown, _ = FIELDS.get(request.form.get("kind", ""), ((), ()))
     secrets = _SECRETS.difference(shown)
     typed = [(name, text) for name, text in request.form.items(multi=True) if name not in _OWN_FIELDS]
     kept = [(name, text) for name, text in typed if name not in secrets]
     withheld = [("withheld", name) for name, text in typed if name in secrets and text]
     return Draft(path, [("draft_of", path), *kept, *withheld])
-
-
-def carried(request: Request) -> Draft | None:
-    """The draft that came with the sign-in form."""
-    path = local_path(request.form.get("draft_of", ""), "")
-    return draft_of(request, path) if path else None

@@ -51,10 +51,6 @@ def open_link(request: Request) -> Response:
 def paste_key(request: Request) -> Response:
     with connect() as session:
         token = sign_ins.start_with_key(session, actor_of(request), request.form.get("key", "").strip())
-    if draft := drafts.carried(request):
-        return _welcome(
-            request, token, redirect(draft.path, 307)
-        )  # The browser posts the draft again, there.
     return _welcome(request, token, redirect(local_path(request.form.get("next", ""), "/")))
 
 
