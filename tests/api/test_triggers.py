@@ -161,3 +161,9 @@ def test_an_event_id_may_hold_a_slash(api, session):
     assert api.get("/v1/events/crm%2F42").json()["event_id"] == "crm/42"
     assert api.get("/v1/events/crm%2F42/why").json()["items"][0]["outcome"] == "fired"
     assert api.get(f"/v1/triggers/{trigger.id}/why/unknown").status_code == 404
+
+
+@pytest.mark.parametrize("path", ["", "/e1", "/e1/why", "/set-aside"])
+def test_a_trailing_slash_is_no_part_of_an_event_id(api, session, path):
+    send(session, event_id="e1")
+    assert api.get(f"/v1/events{path}/").json() == api.get(f"/v1/events{path}").raise_for_status().json()

@@ -30,8 +30,10 @@ _URLS = Map(
 def serve(request: Request) -> Response:
     if request.path == "/openapi.json":
         return json_response(openapi.document())
+    # A trailing slash is ignored everywhere, but here it would be taken for part of the event's id.
+    path = request.path.removesuffix("/") if request.path.startswith("/v1/events/") else request.path
     try:
-        index, path_values = _URLS.match(request.path, request.method)
+        index, path_values = _URLS.match(path, request.method)
     except exceptions.NotFound:
         raise NotFound("There is no such route. /openapi.json lists them.") from None
     return call(ROUTES[index], request, dict(path_values))
