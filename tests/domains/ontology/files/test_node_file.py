@@ -271,7 +271,17 @@ def test_a_row_that_repeats_the_header_is_never_left_out_in_silence():
     read = Read("name\nAge\nName\nCity\nNAME\n")
     assert [key for key, _, _ in read.nodes] == ["Age", "City"]
     assert read.warnings == ["line 3: this repeats the header. Every such row is left out."]
-    assert Read("id,name\nID\n").bad == ["line 2: the header has 2 columns and this row has 1."]
+
+
+@pytest.mark.parametrize("again", ["id,name", "id,name,x,y"])
+def test_a_repeated_header_may_have_another_width(again):
+    read = Read(f"id,name,x\n1,a,b\n{again}\n2,b,c\n")
+    assert ([key for key, _, _ in read.nodes], read.bad) == (["1", "2"], [])
+    assert read.warnings == ["line 3: this repeats the header. Every such row is left out."]
+
+
+def test_an_empty_delimiter_and_a_header_line_of_0_mean_detect():
+    assert len(Read("id;name\n1;a\n", delimiter="", header_line=0).nodes) == 1
 
 
 @pytest.mark.parametrize("option", [{"delimiter": "ab"}, {"delimiter": '"'}, {"header_line": -1}])

@@ -39,8 +39,8 @@ class Reading(Input):
     name: str | None = None
     format: Format | None = None
     encoding: str | None = None
-    delimiter: str | None = Field(default=None, pattern=r'^[^"\r\n]$')
-    header_line: int | None = Field(default=None, ge=1)
+    delimiter: str | None = Field(default=None, pattern=r'^[^"\r\n]?$')
+    header_line: int | None = Field(default=None, ge=0)
     decimal: Decimal | None = None
     text: Sequence[str] = ()
 

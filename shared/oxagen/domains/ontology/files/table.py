@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import closing
-from itertools import chain, islice, pairwise, zip_longest
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 from oxagen.domains.ontology.files.rows import Remark, Row, quoted
@@ -77,8 +77,7 @@ class Table:
 
     def _is_header(self, cells: list[str]) -> bool:
         """The header comes again where exports were joined end to end."""
-        names = zip_longest(map(column_name, cells), self.columns, fillvalue="")
-        return all(found == name for found, name in names)
+        return all(column_name(cell) == name for cell, name in zip(cells, self.columns, strict=False))
 
     def _row(self, record: _Record) -> Row | Remark:
         line, cells = record
