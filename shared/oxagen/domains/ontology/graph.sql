@@ -55,10 +55,13 @@ SELECT t.type_kind, t.type_name, t.discovered_at, coalesce((
             WHERE jsonb_typeof(p.value) IN ('string', 'number', 'boolean') AND length(p.value::text) <= 60
         ) AS examples
         FROM (
-            SELECT properties FROM ontology.node
-            WHERE workspace_id = t.workspace_id AND type = t.type_name AND t.type_kind = 'node'
-                AND deleted_at IS NULL AND created_at > '-infinity'
-            ORDER BY created_at DESC LIMIT 50
+            SELECT properties FROM (
+                -- The index holds deleted nodes too, and a type may have nothing else.
+                SELECT properties, deleted_at FROM ontology.node
+                WHERE workspace_id = t.workspace_id AND type = t.type_name AND t.type_kind = 'node'
+                    AND created_at > '-infinity'
+                ORDER BY created_at DESC LIMIT 1000
+            ) recent WHERE deleted_at IS NULL LIMIT 50
         ) newest, jsonb_each(newest.properties) p
         GROUP BY p.key
     ) seen
