@@ -14,7 +14,7 @@ PAGE = 20
 # Straight into the table, a second apart. The oldest page has a kind and a subject of its own.
 _FILL = f"""INSERT INTO ontology.event_log (workspace_id, event_id, kind, subject_id, logged_at, payload)
     SELECT :workspace, lpad(n::text, 36, '0'),
-        CASE WHEN n <= {PAGE} THEN 'node.deleted' ELSE 'node.created' END,
+        CASE WHEN n <= {PAGE} THEN 'node.deleted' WHEN n % 3 = 0 THEN 'node.updated' ELSE 'node.created' END,
         lpad(((n - 1) / {PAGE})::text, 36, '0'), now() - (:count::int - n) * interval '1 second',
         :payload::jsonb
     FROM generate_series(1, :count::int) n"""
