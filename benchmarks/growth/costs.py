@@ -21,6 +21,8 @@ from oxagen.infra.database import Session, connect
 from oxagen.infra.paging import Page, PageQuery
 
 MEGABYTE = 1_000_000
+# Enough to outlast one of the machine's slow spells.
+PAGE_CALLS = 2000
 
 
 class Cost(NamedTuple):
@@ -68,7 +70,7 @@ def in_new_process(work: Callable[[], object], prepare: Callable[[], object]) ->
 def of_a_page(workspace_id: UUID, list_page: Callable[[Session, Any], Page], query: PageQuery) -> Cost:
     with connect(workspace_id) as session:
         expect(f"Items of {query!r}", len(list_page(session, query).items), query.limit)
-        return timed(lambda: list_page(session, query), 300)
+        return timed(lambda: list_page(session, query), PAGE_CALLS)
 
 
 def of_sealing(rig: Rig, items: int) -> Cost:

@@ -95,7 +95,8 @@ def test_two_sizes_take_turns_each_in_its_own_database(started):
 
 
 @pytest.mark.parametrize("module", [chain, imports, lists])
-def test_growth_has_a_cost_for_each_thing_measured(rig, module):
+def test_growth_has_a_cost_for_each_thing_measured(rig, module, monkeypatch):
+    monkeypatch.setattr("benchmarks.growth.costs.PAGE_CALLS", 2)
     costs = [measure() for measure in module.prepare(rig, 300).values()]
 
     assert costs
