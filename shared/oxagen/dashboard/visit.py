@@ -104,8 +104,8 @@ class Visit(Caller):
         return local_path(self.text("next"), default)
 
 
-def redirect(path: str, status: int = 303) -> Response:
-    return Response(status=status, headers={"Location": path})
+def redirect(path: str) -> Response:
+    return Response(status=303, headers={"Location": path})
 
 
 def local_path(text: str, default: str) -> str:
