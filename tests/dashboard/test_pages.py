@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import re
 import zipfile
 from datetime import date
@@ -144,6 +145,13 @@ def test_another_producers_null_fields_break_no_page(admin, runs, session):
     triggers.resolve(session, [event.model_dump(mode="json")])
     for path in ("/", "/events", f"/events/{event.event_id}", f"/graph/{node.id}"):
         assert event.event_id in admin.get(path).text, path
+
+
+def test_a_producers_own_kind_of_update_needs_no_changed_fields(admin, runs, session):
+    node = runs.node("d1")
+    event = {"kind": "score.updated", "event_id": "score-1", "node_id": str(node.id)}
+    session.run("SELECT ontology.log_events(jsonb_build_array(:event::jsonb))", event=json.dumps(event))
+    assert "score-1" in admin.get(f"/graph/{node.id}").text
 
 
 def test_a_secret_is_shown_once(admin, receiver):
