@@ -18,7 +18,7 @@ class Draft(NamedTuple):
     fields: list[tuple[str, str]]
 
 
-def draft_of(request: Request, path: str) -> Draft:
+def draft_of(request: Request) -> Draft:
     """Of a secret it keeps only the name, so that the form can ask for it again."""
     # Slack's URL is secret, and a webhook's is not.
     shown, _ = FIELDS.get(request.form.get("kind", ""), ((), ()))
@@ -26,4 +26,4 @@ def draft_of(request: Request, path: str) -> Draft:
     typed = [(name, text) for name, text in request.form.items(multi=True) if name not in _OWN_FIELDS]
     kept = [(name, text) for name, text in typed if name not in secrets]
     withheld = [("withheld", name) for name, text in typed if name in secrets and text]
-    return Draft(path, [("draft_of", path), *kept, *withheld])
+    return Draft(request.path, [("draft_of", request.path), *kept, *withheld])

@@ -44,7 +44,7 @@ def serve(request: Request) -> Response:
             read_body(request, MAX_BODY_BYTES)
             request.max_form_memory_size = MAX_BODY_BYTES
             browser.check_origin(request)
-            draft = drafts.draft_of(request, request.path) if view.back else None
+            draft = drafts.draft_of(request) if view.back else None
         if view.scope is None:
             response = view.function(request, **values)
         else:

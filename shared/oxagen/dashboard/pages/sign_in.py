@@ -36,8 +36,7 @@ def open_link(request: Request) -> Response:
         return sign_in_form(request)
     try:
         with connect() as session:
-            started = sign_ins.start_with_link(session, actor_of(request), token)
-        return _welcome(request, started, redirect("/"))
+            return _welcome(request, sign_ins.start_with_link(session, actor_of(request), token), "/")
     except Unauthorized as spent:
         # A second click on a link is no reason to turn away the browser that used it.
         try:
@@ -51,7 +50,7 @@ def open_link(request: Request) -> Response:
 def paste_key(request: Request) -> Response:
     with connect() as session:
         token = sign_ins.start_with_key(session, actor_of(request), request.form.get("key", "").strip())
-    return _welcome(request, token, redirect(local_path(request.form.get("next", ""), "/")))
+    return _welcome(request, token, local_path(request.form.get("next", ""), "/"))
 
 
 @action("/sign-out", like="GET /v1/workspace")
@@ -72,6 +71,7 @@ def switch_workspace(visit: Visit) -> Response:
     return response
 
 
-def _welcome(request: Request, token: str, response: Response) -> Response:
+def _welcome(request: Request, token: str, path: str) -> Response:
+    response = redirect(path)
     browser.set_cookie(request, response, "session", token, sign_ins.LIFETIMES["session"])
     return response
