@@ -60,12 +60,15 @@ def list_events(session: Session, query: AuditQuery) -> Page[AuditEvent]:
     if len(given.get("entity_id", "")) > LONGEST_INDEXED_ID:
         given["long_entity_id"] = given.pop("entity_id")
     filters = (getattr(SQL, f"with_{name}") for name in given)
-    chain = SQL.in_the_chain if given.keys() & {"entity_id", "action"} else SQL.along_the_chain
-    sql = "\n".join([SQL.events, chain, *filters, SQL.newest_first])
+    sql = "\n".join([SQL.events, *filters, SQL.newest_first])
+    if given.keys() & {"entity_id", "action"}:
+        # These have indexes of their own. Among many workspaces a chain looks short, and the planner would
+        # read all of it to find a rare action.
+        sql = sql.replace("/* off its index */", "|| ''")
     return page_by_seq(session, sql, AuditEvent, query, by="chain_seq", **given)
 
 
 def get_event(session: Session, event_id: UUID) -> AuditEvent:
-    if not (row := session.one(f"{SQL.events}\n{SQL.in_the_chain}\n{SQL.with_id}", id=event_id)):
+    if not (row := session.one(f"{SQL.events}\n{SQL.with_id}", id=event_id)):
         raise NotFound(f"There is no audit event {event_id}.")
     return AuditEvent.model_validate(row)

@@ -1,4 +1,4 @@
--- A search is `events`, then one of the two chain conditions, any of the `with_` filters, then `newest_first`.
+-- A search is `events`, then any of the `with_` filters, then `newest_first`.
 
 -- name: events
 SELECT id, ts, tenant_id, workspace_id, project_id, chain_id, chain_seq, actor_kind, actor_user_id,
@@ -6,17 +6,7 @@ SELECT id, ts, tenant_id, workspace_id, project_id, chain_id, chain_seq, actor_k
     action, before, after, event_metadata,
     encode(prev_hash, 'hex') AS prev_hash, encode(this_hash, 'hex') AS this_hash
 FROM audit.event
-WHERE workspace_id = :workspace_id;
-
--- name: along_the_chain
-AND chain_id = (
-    SELECT 'tenant:' || tenant_id || ':workspace:' || id FROM workspaces.workspace WHERE id = :workspace_id
-);
-
--- name: in_the_chain
--- The same, in a form that the chain's index cannot serve, for a search whose filter has an index of its own.
--- Among many workspaces a chain looks short, and the planner would read all of it to find a rare action.
-AND chain_id || '' = (
+WHERE workspace_id = :workspace_id AND chain_id /* off its index */ = (
     SELECT 'tenant:' || tenant_id || ':workspace:' || id FROM workspaces.workspace WHERE id = :workspace_id
 );
 
