@@ -49,7 +49,7 @@ class EventBus:
             log.warning("The bus timed out a moment ago, so these events were not offered to it")
             return False
         try:
-            send_all([_addition(event) for event in events], PUBLISH_SECONDS)
+            send_all([_xadd(event) for event in events], PUBLISH_SECONDS)
         except (RedisError, OxagenError, OSError, ValueError) as error:
             if time.monotonic() - started >= PUBLISH_SECONDS:
                 self._resting_until = time.monotonic() + REST_SECONDS
@@ -62,7 +62,7 @@ class EventBus:
         return Consumer(stream_name(workspace_id), group, name)
 
 
-def _addition(event: OntologyEvent | JsonObject) -> tuple[str, ...]:
+def _xadd(event: OntologyEvent | JsonObject) -> tuple[str, ...]:
     workspace_id = event["workspace_id"] if isinstance(event, dict) else event.workspace_id
     return "XADD", stream_name(workspace_id), "*", "payload", jsontext.dumps(event)
 
