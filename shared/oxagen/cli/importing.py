@@ -15,11 +15,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from oxagen.cli import output
 from oxagen.cli.operator import operator
-from oxagen.cli.output import count
 from oxagen.domains.ontology.connector import Connector
 from oxagen.domains.ontology.files import NodeFile, Reading, Remark, open_nodes
 from oxagen.domains.ontology.imports import Import
 from oxagen.infra.errors import Invalid, OxagenError
+from oxagen.infra.words import counted
 
 PREVIEW_NODES = 5
 LISTED_BAD_ROWS = 100
@@ -102,7 +102,7 @@ class FileImport:
         if nodes.bad_rows and not (self._skip_bad_rows and nodes.rows):
             advice = f" --skip-bad-rows loads the other {nodes.rows:,}." if nodes.rows else ""
             raise Invalid(
-                f"Nothing was loaded, because of {count(nodes.bad_rows, 'bad row')}, starting on line"
+                f"Nothing was loaded, because of {counted(nodes.bad_rows, 'bad row')}, starting on line"
                 f" {self._listed[0].line}.{advice}"
             )
 
@@ -114,14 +114,14 @@ class FileImport:
         if self._as_json:
             output.print_json(result.model_dump() | {"file": self._report or None})
         elif result.status == "completed":
-            skipped = f" Skipped {count(bad, 'bad row')}." if (bad := self._report["bad_rows"]) else ""
-            rows = count(counts.processed, "row")
+            skipped = f" Skipped {counted(bad, 'bad row')}." if (bad := self._report["bad_rows"]) else ""
+            rows = counted(counts.processed, "row")
             output.say(f"Imported {rows} as {self._reading.type}: {changes}.{skipped}")
         elif self._report.get("rows") and (self._skip_bad_rows or not self._report["bad_rows"]):
             # With no word from the server at the end, the batch that was under way may have been stored too.
             output.warn(
                 f"Stopped after {'at least ' if result.status == 'running' else ''}{counts.processed:,} of"
-                f" {count(self._report['rows'], 'row')}: {changes}. Run the same command again to finish."
+                f" {counted(self._report['rows'], 'row')}: {changes}. Run the same command again to finish."
             )
 
 

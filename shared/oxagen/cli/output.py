@@ -78,10 +78,6 @@ def table(
         _print_table(rows, columns)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def cell(value: Any) -> str:
     if value is None:
         return "-"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from oxagen.cli import output
-from oxagen.cli.output import count
+from oxagen.infra.words import counted
 
 if TYPE_CHECKING:
     from oxagen.domains.attestation import CheckedReceipt, Report
@@ -35,7 +35,7 @@ def progress_printer(verb: str) -> Callable[[date, int], None]:
         chains += more
         if time.monotonic() >= due:
             due = time.monotonic() + _PROGRESS_SECONDS
-            output.warn(f"{verb} {day}: {count(chains, 'chain')} so far")
+            output.warn(f"{verb} {day}: {counted(chains, 'chain')} so far")
 
     return advance
 
@@ -88,9 +88,8 @@ def _print_coverage(report: "Report") -> None:
         facts["Scope"] = f"workspace {report.only_workspace} only"
     listed = report.workspace_chains[:_MAX_LISTED]
     more = ["... (--json lists them all)"] if len(report.workspace_chains) > len(listed) else []
-    kinds = (
-        f"{count(len(report.workspace_chains), 'workspace chain')}, {count(report.run_chains, 'run chain')}"
-    )
+    workspaces = counted(len(report.workspace_chains), "workspace chain")
+    kinds = f"{workspaces}, {counted(report.run_chains, 'run chain')}"
     facts["Chains"] = "\n".join([kinds, *listed, *more])
     facts["Seals"] = f"{report.seals:,}"
     facts["Rows hashed"] = f"{report.rows:,}"
@@ -112,9 +111,9 @@ def _print_faults(report: "Report") -> None:
     for finding in report.findings:
         output.say(f"BROKEN  {finding}")
     if report.findings:
-        output.say(f"FAILED: {count(len(report.findings), 'problem')}.")
+        output.say(f"FAILED: {counted(len(report.findings), 'problem')}.")
     elif report.acknowledged:
-        output.say(f"OK, apart from {count(len(report.acknowledged), 'acknowledged break')}.")
+        output.say(f"OK, apart from {counted(len(report.acknowledged), 'acknowledged break')}.")
     elif not report.chains:
         output.say("OK, but there was no chain to check.")
     else:

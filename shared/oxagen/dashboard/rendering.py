@@ -13,6 +13,7 @@ from flask import Response
 from pydantic_core import to_jsonable_python
 
 from oxagen.dashboard import charts
+from oxagen.infra.words import counted
 from oxagen.ontology_events.describing import describe
 
 HERE = Path(__file__).parent
@@ -74,10 +75,6 @@ def _duration(span: timedelta) -> str:
     if seconds < 120:
         return f"{seconds:.1f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 _ENVIRONMENT = jinja2.Environment(

@@ -7,8 +7,8 @@ import typer
 
 from oxagen.cli import output
 from oxagen.cli.options import AsJson
-from oxagen.cli.output import count
 from oxagen.cli.proof import parse_day, progress_printer, span
+from oxagen.infra.words import counted
 
 app = typer.Typer()
 
@@ -35,9 +35,9 @@ def attest(
         output.say("Nothing to seal: no finished day has a row. A day ends at midnight UTC.")
     else:
         signed = (
-            f"{count(len(result.manifests), 'manifest')} signed" if result.manifests else "no new manifest"
+            f"{counted(len(result.manifests), 'manifest')} signed" if result.manifests else "no new manifest"
         )
-        output.say(f"{span(result.days[0], result.days[-1])}: {count(result.sealed, 'seal')}, {signed}.")
+        output.say(f"{span(result.days[0], result.days[-1])}: {counted(result.sealed, 'seal')}, {signed}.")
         for found in result.breaks:
             output.say(f"BROKEN  {found}")
         if result.breaks:

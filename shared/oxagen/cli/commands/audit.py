@@ -12,8 +12,8 @@ import typer
 from oxagen.cli import client, output
 from oxagen.cli.operator import operator
 from oxagen.cli.options import AsJson, Limit, Since, Until, read_bytes
-from oxagen.cli.output import count
 from oxagen.cli.proof import finish, parse_day, print_receipt, progress_printer, span
+from oxagen.infra.words import counted
 
 app = typer.Typer(name="audit", help="Search the audit trail, verify it, and hand over proof.")
 
@@ -116,7 +116,7 @@ def export(
     if as_json:
         output.print_json(done)
         return
-    held = f"{count(done.seals, 'seal')} and {count(done.rows, 'row')}"
+    held = f"{counted(done.seals, 'seal')} and {counted(done.rows, 'row')}"
     output.say(f"Exported {span(done.first_day, done.last_day)} to {directory}: {held}.")
     output.say(
         f"Check it with: oxagen audit check {directory} --public-key FILE  (`oxagen audit keys` prints one)"

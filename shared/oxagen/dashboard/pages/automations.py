@@ -6,11 +6,11 @@ from uuid import UUID
 from flask import Response
 
 from oxagen.dashboard.pages.runs import history
-from oxagen.dashboard.rendering import counted
 from oxagen.dashboard.routing import action, page
 from oxagen.dashboard.visit import Visit
 from oxagen.domains import agent_platform, triggers, webhooks
 from oxagen.infra.models import parse
+from oxagen.infra.words import counted
 
 LIST = "/settings/automations"
 ONE = f"{LIST}/<uuid:id>"

@@ -5,7 +5,6 @@ from uuid import UUID
 
 from flask import Request, Response
 
-from oxagen.dashboard.rendering import counted
 from oxagen.dashboard.routing import action, page, public
 from oxagen.dashboard.visit import Visit
 from oxagen.domains import notify
@@ -13,6 +12,7 @@ from oxagen.infra.errors import NotFound
 from oxagen.infra.models import JsonObject, parse
 from oxagen.infra.paging import PageQuery
 from oxagen.infra.settings import get_settings
+from oxagen.infra.words import counted
 
 LIST = "/settings/channels"
 ONE = f"{LIST}/<uuid:id>"
