@@ -20,7 +20,6 @@ from schemathesis.specs.openapi import checks
 
 from oxagen.api import openapi
 from oxagen.api.routing import PATH_PARAMETER
-from oxagen.infra.paging import PageQuery
 from tests.api.samples import ROUTES, each_route, name_of
 from tests.support.functions import ROOT, function_url
 
@@ -128,8 +127,6 @@ def test_replies_match_the_document_whatever_is_sent(route, schema, world, looke
         text = json.dumps(world.call(route).body | {name: value}).encode()
         check(operation.Case(path_parameters=ids, body=text, media_type="application/json"))
 
-    if route.hints.get("query") is PageQuery:  # Lists with a filter have these two fields too.
-        return
     modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
 
     @settings(max_examples=EXAMPLES, phases=[Phase.generate])

@@ -3,7 +3,9 @@ from uuid import uuid4
 
 import pytest
 
+from oxagen.domains import workspaces
 from oxagen.domains.agent_platform import control
+from tests.support.functions import api_client
 from tests.support.model_server import calls, fails, says
 from tests.support.workspace import audit_rows, logged_events
 
@@ -183,3 +185,20 @@ def test_daily_figures_keep_unknown_cost_apart(api, runs, model, configure):
     }
     other = api.get("/v1/runs/daily", params={"trigger_id": str(uuid4())}).json()["items"]
     assert [day["runs"] for day in other] == [0] * 30
+
+
+def test_another_workspace_can_neither_see_nor_touch_a_run(runs):
+    run = runs.carry_out(agent_kind="notifier", channel="ops", tool_policy_json={"require_approval": ["*"]})
+    approval = runs.approval(run)
+
+    with api_client(workspaces.create_workspace("other").api_key) as other:
+        refused = [
+            *(other.get(f"/v1/runs/{run.id}{path}") for path in ("", "/steps")),
+            *(other.post(f"/v1/runs/{run.id}/{verb}") for verb in ("cancel", "retry")),
+            *(other.post(f"/v1/approvals/{approval.id}/{verb}") for verb in ("approve", "reject")),
+            other.delete(f"/v1/runs/{run.id}/content"),
+        ]
+        assert {response.status_code for response in refused} == {404}
+        assert ids(other.get("/v1/runs")) == ids(other.get("/v1/approvals")) == []
+        assert other.post("/v1/runs/cancel", json={"run_ids": [str(run.id)]}).json()["cancelled"] == 0
+    assert runs.get(run).status == "awaiting_approval"

@@ -167,3 +167,11 @@ def test_an_event_id_may_hold_a_slash(api, session):
 def test_a_trailing_slash_is_no_part_of_an_event_id(api, session, path):
     send(session, event_id="e1")
     assert api.get(f"/v1/events{path}/").json() == api.get(f"/v1/events{path}").raise_for_status().json()
+
+
+def test_a_replay_sent_twice_with_one_idempotency_key_runs_once(api, session):
+    send(session)
+    trigger = make_trigger(session)
+    request = {"json": {"since": "2020-01-01", "dry_run": False}, "headers": {"Idempotency-Key": "once"}}
+    first, second = (api.post(f"/v1/triggers/{trigger.id}/replay", **request).json() for _ in range(2))
+    assert (first["id"], len(runs_of(session, trigger))) == (second["id"], 1)

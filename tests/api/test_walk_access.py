@@ -23,7 +23,7 @@ def test_scopes_match_what_a_route_can_do():
 
 @each_route()
 def test_only_a_key_of_the_workspace_with_enough_scope_gets_in(route, world, stranger, superuser):
-    keys = {scope: world.new_key(scope)["api_key"] for scope in Scope if route.scope.covers(scope)}
+    keys = {scope: world.new_key(scope)["api_key"] for scope in Scope}
     call = world.call(route)
     before = contents(superuser, world.id)
 
@@ -44,8 +44,7 @@ def test_only_a_key_of_the_workspace_with_enough_scope_gets_in(route, world, str
         elif named := UUID.search(str(call.body)):
             assert foreign.status_code in (404, 422), foreign.text
             assert named[0] in foreign.json()["detail"]
-        if route.changes:
-            assert contents(superuser, world.id) == before
+        assert contents(superuser, world.id) == before
 
         own = send(keys[route.scope])
     assert own.status_code in NEEDS_A_SEAL.get(name_of(route), [route.status]), own.text

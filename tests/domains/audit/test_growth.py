@@ -3,11 +3,9 @@
 from oxagen.domains import audit
 from oxagen.infra.database import Role, connect
 from tests.support.chains import Tenant
+from tests.support.growth import rows_read_from
 
-ROWS_READ = """
-SELECT sum(pg_stat_get_xact_tuples_returned(oid)) FROM pg_class
-WHERE relnamespace IN ('triggers'::regnamespace, 'run'::regnamespace, 'audit'::regnamespace)
-"""
+SCHEMAS = ("triggers", "run", "audit")
 
 
 def test_verifying_one_run_reads_few_rows(fresh_database):
@@ -15,6 +13,6 @@ def test_verifying_one_run_reads_few_rows(fresh_database):
     chains = tenant.end_runs(tenant.start_runs(300))
 
     with connect(role=Role.ATTESTER) as session, session.transaction():
-        before = session.value(ROWS_READ)
+        before = rows_read_from(session, *SCHEMAS)
         assert audit.verify_chain(session, chains[-1])
-        assert 0 < session.value(ROWS_READ) - before < 100
+        assert 0 < rows_read_from(session, *SCHEMAS) - before < 100

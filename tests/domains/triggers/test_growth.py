@@ -29,7 +29,7 @@ def test_plans_made_with_few_triggers_still_suit_many(
     for _ in range(10):
         rows_read_to_resolve(session, 1)
     with session.transaction():
-        for number in range(100):
+        for number in range(200):
             make_trigger(session, {"type": f"other {number}"})
     make_trigger(session, DEALS)
     end_runs(session, limited)

@@ -1,7 +1,8 @@
 from copy import deepcopy
-from itertools import product
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from oxagen.domains.webhooks.applying import map_body
 from oxagen.domains.webhooks.changes import Changes
@@ -38,15 +39,14 @@ def test_a_field_of_any_type_is_mapped_or_named_as_missing(name):
 
 
 @pytest.mark.parametrize("name", PROVIDERS)
-def test_unknown_fields_never_fail_a_delivery_or_move_a_key(name):
+@given(field=st.text().map("x_{}".format), value=st.sampled_from(ODD_VALUES))
+def test_unknown_fields_never_fail_a_delivery_or_move_a_key(name, field, value):
     event, body = PROVIDERS[name].sample("abc", 1_700_000_000)
-    keys = list(map_as(name, event, body)[1].nodes)
-    for field, value in product(["", "x_id", "x.y z", "\u65e5\n", "x" * 3000], ODD_VALUES):
-        extended = deepcopy(body)
-        for parent in list(objects_in(extended)):
-            parent[field] = value
-        error, changes = map_as(name, event, extended)
-        assert (error, list(changes.nodes)) == (None, keys), (field, value)
+    extended = deepcopy(body)
+    for parent in list(objects_in(extended)):
+        parent[field] = value
+    error, changes = map_as(name, event, extended)
+    assert (error, list(changes.nodes)) == (None, list(map_as(name, event, body)[1].nodes))
 
 
 def test_long_ids_that_differ_only_at_the_end_stay_apart():

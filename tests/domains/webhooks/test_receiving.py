@@ -97,11 +97,11 @@ def test_deliveries_that_touch_nodes_in_opposite_order_both_succeed(sender_for):
     assert len(sender.nodes("commit")) == 30
 
 
-def test_a_push_with_more_changes_than_an_imports_batch_is_applied_whole(sender_for):
+def test_a_push_of_2000_commits_is_applied_whole(sender_for):
     sender = sender_for("github")
-    reply = sender.send(push([f"{n:040x}" for n in range(500)]), "push").json()
+    reply = sender.send(push([f"{n:040x}" for n in range(2000)]), "push").json()
     changes = sender.api.get(f"/v1/deliveries/{reply['id']}").json()["changes"]
-    assert (changes["nodes_created"], len(changes["nodes"])) == (502, 20)
+    assert (changes["nodes_created"], len(changes["nodes"])) == (2002, 20)
 
 
 @pytest.mark.parametrize("provider", PROVIDERS)

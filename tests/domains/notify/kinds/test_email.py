@@ -6,7 +6,7 @@ from email import message_from_bytes, policy
 import pytest
 import trustme
 from aiosmtpd.smtp import SMTP, AuthResult
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from oxagen.domains.notify.kinds.base import Message
@@ -146,7 +146,6 @@ def test_a_retry_goes_only_to_the_recipients_that_were_refused(mailbox, dialer):
     assert [envelope.rcpt_tos for envelope in mailbox.envelopes] == [["a@example.com"], ["b@example.com"]]
 
 
-@settings(max_examples=40)
 @given(st.text(max_size=300))
 @example("Hi\r\nBcc: x@example.com")
 @example("Hi\u2028Bcc: x@example.com\x00")

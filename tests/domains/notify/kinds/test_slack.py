@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from slack_sdk import WebClient, WebhookClient
 from slack_sdk.errors import SlackApiError
@@ -94,7 +94,6 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=40)
 @given(st.dictionaries(st.sampled_from(["title", "text", "url"]) | TEXTS, VALUES, max_size=5))
 @example({"url": "https://a.example/|x><!here"})
 @example({"text": "&" * 3000})

@@ -134,14 +134,14 @@ def test_a_wildcard_agrees_with_a_regular_expression(pattern, text):
         (lambda n: {"id": [{"equals-ignore-case": f"ID{n}"}]}, {"id": "id77"}),
         (lambda n: {"id": [{"wildcard": f"*-{n}-*"}]}, {"id": "x-77-y"}),
         (lambda n: {"id": [{"numeric": [">=", n, "<", n + 1]}]}, {"id": 77.5}),
-        (lambda n: {"id": [{"numeric": [">", (n - 77) % 400]}]}, {"id": 0.5}),
+        (lambda n: {"id": [{"numeric": [">", (n - 77) % 1600]}]}, {"id": 0.5}),
         (lambda n: {"amount": [{"numeric": [">", n]}], "owner": n}, {"amount": 10**6, "owner": 77}),
         (lambda n: {"id": [{"cidr": f"10.{n // 256}.{n % 256}.0/24"}]}, {"id": "10.0.77.1"}),
     ],
 )
 def test_only_a_few_of_many_distinct_filters_are_visited(clause, properties):
     index = FilterIndex()
-    for n in range(400):
+    for n in range(1600):
         index.add(n, parse({"type": "deal", "properties": clause(n)}))
     event = {"type": "deal", "properties": properties}
     assert index.match(event) == {77}
