@@ -7,11 +7,13 @@ from oxagen.infra import secrets
 from oxagen.infra.database import Role, Session, connect
 from oxagen.infra.errors import Conflict, Invalid
 from oxagen.infra.queries import Queries
+from oxagen.infra.trimming import trim_in_turns
 
 SQL = Queries(__file__, "idempotency.sql")
 
 KEPT_FOR = timedelta(hours=24)
 MAX_KEY_LENGTH = 255
+TRIM_BATCH = 5000
 
 
 def once(session: Session, key: str, fingerprint: bytes, work: Callable[[], str]) -> tuple[str, bool]:
@@ -33,9 +35,10 @@ def once(session: Session, key: str, fingerprint: bytes, work: Callable[[], str]
 
 
 def forget_old_requests() -> int:
-    forgotten = 0
     with connect(role=Role.SWEEPER) as session:
-        for workspace_id in session.column(SQL.workspaces_with_old_requests, age=KEPT_FOR):
-            session.use_workspace(workspace_id)
-            forgotten += session.run(SQL.delete_old_requests, age=KEPT_FOR)
-    return forgotten
+        return trim_in_turns(
+            session,
+            session.column(SQL.workspaces_with_old_requests, age=KEPT_FOR),
+            lambda: session.run(SQL.delete_old_requests, age=KEPT_FOR, limit=TRIM_BATCH),
+            TRIM_BATCH,
+        )

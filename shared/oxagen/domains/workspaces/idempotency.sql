@@ -13,4 +13,7 @@ UPDATE workspaces.idempotent_request SET response = :response WHERE workspace_id
 SELECT DISTINCT workspace_id FROM workspaces.idempotent_request WHERE created_at < now() - :age::interval;
 
 -- name: delete_old_requests
-DELETE FROM workspaces.idempotent_request WHERE workspace_id = :workspace_id AND created_at < now() - :age::interval;
+DELETE FROM workspaces.idempotent_request WHERE ctid = ANY (ARRAY(
+    SELECT ctid FROM workspaces.idempotent_request
+    WHERE workspace_id = :workspace_id AND created_at < now() - :age::interval LIMIT :limit
+));
