@@ -8,6 +8,7 @@ import shutil
 import signal
 from collections import defaultdict
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -29,6 +30,12 @@ from oxagen.local.valkey import Valkey
 PROJECT = "oxagen-test"
 BUCKET = "oxagen-audit-attestations"
 TEMPLATE = "oxagen_template"
+# Tests and the soak run these in place of the embedded servers, where they are named.
+INSTALLED = {
+    name: Path(program)
+    for name in ("OXAGEN_POSTGRES_PROGRAM", "OXAGEN_REDIS_PROGRAM")
+    if (program := os.environ.get(name))
+}
 
 
 class Database:
@@ -117,9 +124,12 @@ class Launcher:
         return self._cleanup.enter_context(Supervisor(directory)), directory / "data"
 
     def postgres(self, version=None):
+        program = None if version else INSTALLED.get("OXAGEN_POSTGRES_PROGRAM")
         version = version or int(os.environ.get("OXAGEN_POSTGRES_VERSION", 16))
         supervisor, directory = self._place("postgres")
-        cluster = Postgres(directory, self.ports.claim(), new_passwords(), version, durable=False)
+        cluster = Postgres(
+            directory, self.ports.claim(), new_passwords(), version, durable=False, program=program
+        )
         server = Server(supervisor, cluster.part(supervisor))
         self._cleanup.callback(close_pools)
         cluster.create_owner_and_database()
@@ -131,7 +141,9 @@ class Launcher:
 
     def redis(self):
         supervisor, directory = self._place("redis")
-        valkey = Valkey(directory, self.ports.claim(), secrets.token_hex(16))
+        valkey = Valkey(
+            directory, self.ports.claim(), secrets.token_hex(16), INSTALLED.get("OXAGEN_REDIS_PROGRAM")
+        )
         server = Server(supervisor, valkey.part())
         server.url = valkey.url
         server.environment = as_variables({"redis_url": valkey.url})

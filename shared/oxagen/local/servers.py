@@ -28,6 +28,7 @@ class Servers:
         self._postgres: Postgres | None = None
         self._valkey: valkey.Valkey | None = None
         self._bucket: BucketEmulator | None = None
+        local = LocalSettings.get()
         self.settings = {"gcp_project": given.gcp_project or PROJECT, "bucket": given.bucket}
 
         if given.database_url or given.cloud_sql_instance:
@@ -37,9 +38,12 @@ class Servers:
                 "admin_database_url": self.owner_url,
             }
         else:
-            version = LocalSettings.get().postgres_version
             self._postgres = Postgres(
-                directory / "postgres", ports["postgres"], state.postgres_passwords, version
+                directory / "postgres",
+                ports["postgres"],
+                state.postgres_passwords,
+                local.postgres_version,
+                program=local.postgres_program,
             )
             self.owner_url = self._postgres.url(SUPERUSER)
             self.settings |= self._postgres.settings()
@@ -47,7 +51,9 @@ class Servers:
         if given.redis_url:
             self.settings["redis_url"] = given.redis_url
         else:
-            self._valkey = valkey.Valkey(directory / "redis", ports["redis"], state.redis_password)
+            self._valkey = valkey.Valkey(
+                directory / "redis", ports["redis"], state.redis_password, local.redis_program
+            )
             self.settings["redis_url"] = self._valkey.url
 
         # What goes into a real, locked bucket stays there, so that takes naming both it and its project.

@@ -1,12 +1,16 @@
 """Settings that only `oxagen up` reads."""
 
+from pathlib import Path
+
 from pydantic import Field
 
-from oxagen.infra.settings import SettingsGroup
+from oxagen.infra.settings import SettingsGroup, optional
 
 
 class LocalSettings(SettingsGroup):
     postgres_version: int = Field(16, description="The embedded Postgres for new data: 16 or 18.")
+    postgres_program: Path | None = optional("An installed `postgres`, 16 or later, to run instead.")
+    redis_program: Path | None = optional("An installed `redis-server` or `valkey-server` to run instead.")
     sweep_seconds: float = Field(1, ge=0, le=86400, description="Time between sweeps. 0 turns them off.")
     first_attestation_seconds: float = Field(
         3600, ge=0, description="How long after starting to seal the days that ended while it was stopped."
