@@ -81,3 +81,26 @@ def test_a_database_that_cannot_be_used_is_explained_without_the_password(server
     with using({"OXAGEN_DATABASE_URL": url}), pytest.raises(error, match=words) as raised, connect():
         pass
     assert "hunter2" not in str(raised.value)
+
+
+def test_a_savepoint_undoes_its_own_writes_and_signals_and_no_others(session):
+    signals = []
+
+    def note(text):
+        session.run("INSERT INTO notes VALUES (:text)", text=text)
+        session.after_commit(lambda: signals.append(text))
+
+    def fail_after_an_inner_block():
+        note("undone")
+        with session.savepoint():
+            note("undone too")
+        session.run("SELECT 1 / 0")
+
+    with session.transaction():
+        session.script("CREATE TEMPORARY TABLE notes (text text) ON COMMIT DROP")
+        note("before")
+        with pytest.raises(DatabaseError), session.savepoint():
+            fail_after_an_inner_block()
+        note("after")
+        assert session.column("SELECT text FROM notes") == ["before", "after"]
+    assert signals == ["before", "after"]

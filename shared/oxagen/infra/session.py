@@ -57,6 +57,11 @@ class Session:
     def in_transaction(self) -> bool:
         return self._after_commit is not None
 
+    @property
+    def is_usable(self) -> bool:
+        """False once the connection is lost, or was left in the middle of a statement."""
+        return self._connection.usable
+
     def use_workspace(self, workspace_id: UUID | str | None) -> None:
         """Point row-level security at another workspace, or at none."""
         workspace_id = UUID(workspace_id) if isinstance(workspace_id, str) else workspace_id
@@ -115,6 +120,22 @@ class Session:
             self._after_commit = None
         for callback in callbacks:
             self.after_commit(callback)
+
+    @contextmanager
+    def savepoint(self) -> Iterator[None]:
+        """An error undoes this block alone. The transaction goes on, with the locks that it had before."""
+        if (callbacks := self._after_commit) is None:
+            raise RuntimeError("A savepoint needs a transaction.")
+        earlier = len(callbacks)
+        self.script("SAVEPOINT block")
+        try:
+            yield
+            self.script("RELEASE block")
+        except Exception:
+            del callbacks[earlier:]
+            if self.is_usable:
+                self.script("ROLLBACK TO block; RELEASE block")
+            raise
 
     def after_commit(self, callback: Callable[[], object]) -> None:
         """Sends a signal once the work so far is durable. Its failure is logged and undoes nothing."""

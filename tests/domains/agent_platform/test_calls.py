@@ -197,6 +197,26 @@ def test_a_tool_that_fails_leaves_nothing_behind(runs, model, session, own_tools
     assert ontology.find_node(session, "order", "1") is None
 
 
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda session: session.run("SELECT 1 / 0"),
+        lambda session: session.run("SELECT :text", text="\ud800"),  # The driver stops in mid-message.
+        lambda session: session.script("ROLLBACK"),
+    ],
+)
+def test_a_tool_that_spoils_its_transaction_fails_once(runs, model, own_tools, misuse):
+    @tool("shop.spoil")
+    def spoil(context: ToolContext) -> None:
+        misuse(context.session)
+        raise KeyError
+
+    model.script(calls("shop.spoil"), says("Done."))
+    run = runs.carry_out("Hi", "worker")
+
+    assert runs.actions(run)[3:] == ["tool.failed", "model.called", "run.ended"]
+
+
 @pytest.mark.parametrize("name", ["plain", "Upper.case", "a." + "b" * 63, "graph_get.node"])
 def test_a_name_that_a_model_could_not_use_is_refused(servers, own_tools, name):
     with pytest.raises(ValueError, match=r"not a tool name|could not tell"):

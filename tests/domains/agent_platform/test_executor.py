@@ -7,7 +7,7 @@ import pytest
 from oxagen.domains import agent_platform, ontology, workspaces
 from oxagen.domains.agent_platform import executor, leases, recovery
 from oxagen.infra.database import connect
-from oxagen.infra.errors import Unavailable
+from oxagen.infra.errors import Invalid, Unavailable
 from oxagen.infra.pubsub import Topic
 from tests.support.model_server import calls, says
 from tests.support.waiting import wait_for
@@ -72,6 +72,33 @@ def test_a_slow_write_takes_no_second_connection_and_ends_with_its_lease_renewed
         renewer.submit(lease.renew).result(timeout=10)
 
     assert not session.value(leases.SQL.lease_has_expired, id=run.id)
+
+
+def test_a_tool_that_fails_after_its_lease_has_run_out_is_not_called_again(
+    fresh_database, runs, configure, own_tools, monkeypatch
+):
+    made, write = [], leases.Lease.write
+
+    @agent_platform.tool("notify.dispatch", agents=["notifier"])
+    def slow(context: agent_platform.ToolContext, channel: str, payload: dict) -> None:
+        made.append(context.key)
+        context.session.after_commit(lambda: made.append("a signal for undone work"))
+        if len(made) == 1:
+            clock = "SELECT lease_expires_at < clock_timestamp() FROM run.execution"
+            wait_for(lambda: context.session.value(clock))
+        raise Invalid("The other service timed out.")
+
+    def sweep_and_write(lease):
+        recovery.requeue_expired_leases()
+        return write(lease)
+
+    monkeypatch.setattr(leases.Lease, "write", sweep_and_write)
+    configure(run_lease_seconds=1)
+    runs.channel()
+    run = runs.carry_out("Hi", "notifier", channel="ops")
+
+    assert len(made) == 1
+    assert runs.actions(run) == ["run.started", "tool.failed", "run.failed", "run.ended"]
 
 
 def test_cancelling_stops_an_executor_that_is_waiting_for_the_model(runs, model, session, actor, configure):

@@ -80,7 +80,7 @@ def perform(journal: Journal, call: Call) -> None:
 
 
 def _attempt(journal: Journal, tool: Tool, call: Call, *, ask: bool) -> str | None:
-    """Returns why the call failed, if it did. Then nothing that it wrote has been kept."""
+    """Returns why the call failed, unless it has its step. Nothing that a failed call wrote is kept."""
     try:
         if not isinstance(call.arguments, dict):
             raise Invalid("The arguments must be a JSON object.")
@@ -96,17 +96,27 @@ def _attempt(journal: Journal, tool: Tool, call: Call, *, ask: bool) -> str | No
                 approvals.request(session, journal.run, call.id, tool.name, arguments)
             raise Parked
         with journal.write() as session:
-            _call(session, journal, tool, call, arguments)
-    except NotConfigured as error:
-        return str(error)
-    except (Parked, LeaseLost, Unavailable):
-        raise
-    except OxagenError as error:
-        return str(error)
+            try:
+                with session.savepoint():
+                    _call(session, journal, tool, call, arguments)
+            except Exception as error:
+                if not session.is_usable:
+                    raise
+                # With the run still locked: a slow tool has outlasted its lease, and would be called again.
+                append_steps(session, result_step(journal.run, call, Action.TOOL_FAILED, _why(tool, error)))
     except Exception as error:
-        log.exception("The tool %s crashed", tool.name)
-        return f"The tool crashed with {type(error).__name__}. The executor's log has the cause."
+        return _why(tool, error)
     return None
+
+
+def _why(tool: Tool, error: Exception) -> str:
+    """What the model is told. An error that is not the call's own is raised again."""
+    if isinstance(error, Parked | LeaseLost | Unavailable) and not isinstance(error, NotConfigured):
+        raise error
+    if isinstance(error, OxagenError):
+        return str(error)
+    log.error("The tool %s crashed", tool.name, exc_info=error)
+    return f"The tool crashed with {type(error).__name__}. The executor's log has the cause."
 
 
 def _call(session: Session, journal: Journal, tool: Tool, call: Call, arguments: dict[str, Any]) -> None:
