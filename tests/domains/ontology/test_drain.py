@@ -6,9 +6,10 @@ import pytest
 from oxagen.domains import ontology, workspaces
 from oxagen.domains.ontology import NewNode, Origin, drain, event_log
 from oxagen.infra.errors import Unavailable
+from oxagen.infra.paging import PageQuery
 from oxagen.infra.pubsub import Topic
 from oxagen.infra.redis import get_redis
-from oxagen.ontology_events import stream_name
+from oxagen.ontology_events import get_event_bus, stream_name
 from tests.support.servers import using
 from tests.support.waiting import wait_for
 
@@ -86,6 +87,18 @@ def test_malformed_and_oversized_entries_block_nothing(job, session, servers):
 
     assert [event.payload for event in taken] == events
     assert session.value("SELECT count(*) FROM ontology.set_aside") == 4
+
+
+def test_an_oversized_event_that_is_only_on_the_bus_is_set_aside_as_too_large(job, session, servers):
+    huge = create(session, "d1")[0] | {"event_id": "huge", "name": "x" * event_log.EVENT_BYTES}
+    assert get_event_bus().publish_many([huge])
+
+    messages = drained(job, servers, session.workspace_id, 3)
+    event_log.take(session, [event for message in messages for event in message["events"]])
+
+    [aside] = event_log.list_set_aside(session, PageQuery()).items
+    assert "over 4,000,000 bytes" in aside.reason
+    assert '"huge"' in aside.excerpt
 
 
 AWKWARD_JSON = [

@@ -10,7 +10,7 @@ import pydantic_core
 from redis import RedisError, ResponseError
 
 from oxagen.domains import workspaces
-from oxagen.domains.ontology.event_log import EXCERPT_LENGTH
+from oxagen.domains.ontology.event_log import BY_ID, EVENT_BYTES, EXCERPT_LENGTH
 from oxagen.domains.ontology.streams import trim_stream
 from oxagen.infra import jsontext, liveness, pubsub
 from oxagen.infra.database import Role, connect
@@ -25,8 +25,6 @@ log = logging.getLogger(__name__)
 GROUP = CONSUMER = "oxagen-drain"
 MESSAGE_EVENTS = 500
 MESSAGE_BYTES = 1_000_000
-# An event larger than this travels by id, and the resolver reads it from the log.
-EVENT_BYTES = 4_000_000
 BLOCK_MS = 250
 ABANDONED_MS = 15_000
 DISCOVERY_SECONDS = 0.5
@@ -155,5 +153,5 @@ def _as_json(fields: dict[bytes, bytes]) -> bytes:
     if not isinstance(event, dict):
         return jsontext.dumps(payload[:EXCERPT_LENGTH].decode(errors="replace")).encode()
     if len(payload) > EVENT_BYTES:
-        return jsontext.dumps({"event_id": str(event.get("event_id"))[:EXCERPT_LENGTH]}).encode()
+        return jsontext.dumps({"event_id": str(event.get("event_id"))[:EXCERPT_LENGTH], BY_ID: True}).encode()
     return payload

@@ -21,6 +21,9 @@ log = logging.getLogger(__name__)
 SQL = Queries(__file__, "event_log.sql")
 
 EXCERPT_LENGTH = 2000
+# A larger event travels from the drain as its id and this mark, and is read from the log.
+EVENT_BYTES = 4_000_000
+BY_ID = "too_large_to_carry"
 
 
 class LoggedEvent(NamedTuple):
@@ -117,6 +120,8 @@ def _admit(session: Session, wire_events: list[JsonObject]) -> list[JsonObject]:
     events = []
     for wire in wire_events:
         try:
+            if wire.keys() == {"event_id", BY_ID}:
+                raise Invalid(f"An event of over {EVENT_BYTES:,} bytes must be logged with event_log.record.")
             event = parse_event(jsontext.storable(wire))
             _check_workspace(session, event)
             events.append(event)
