@@ -11,6 +11,7 @@ SIZED = ("chain", "runs", "workspaces", "imports", "lists")
 REPORTS = ("latency", "cold_start")
 FACTOR = 10
 MOST_GROWTH = 1.5
+MOST_MEGABYTES = 200
 
 
 def main() -> None:
@@ -32,6 +33,8 @@ def _compare(rig: Rig, module: ModuleType) -> None:
     for name, (small, large) in at_two_sizes(rig, module.prepare, module.SIZE, FACTOR * module.SIZE):
         growth = large.seconds / small.seconds
         verdict = "" if growth <= MOST_GROWTH else f"  OVER {MOST_GROWTH}"
+        if small.megabytes and large.megabytes > (most := min(MOST_GROWTH * small.megabytes, MOST_MEGABYTES)):
+            verdict += f"  OVER {most:.0f} MB"
         print(f"  {name:38}{_show(small)}{_show(large)}{growth:7.2f} times{verdict}", flush=True)
 
 

@@ -48,7 +48,13 @@ def at_two_sizes(
             for database in turns(sizes):
                 with rig.inside(database):
                     costs[database].append(sizes[database][name]())
-            yield name, [statistics.median_low(rounds) for rounds in costs.values()]
+            yield name, [_summary(rounds) for rounds in costs.values()]
+
+
+def _summary(rounds: list[Cost]) -> Cost:
+    """The median time, and the highest memory."""
+    seconds = statistics.median(cost.seconds for cost in rounds)
+    return Cost(seconds, max((cost.megabytes for cost in rounds if cost.megabytes), default=None))
 
 
 def timed(work: Callable[[], object], repeats: int) -> Cost:
