@@ -19,10 +19,13 @@ class Kind(StrEnum):
     MISSING_NOTIFICATION = "missing notification"
     TWO_WEBHOOK_IDS = "two webhook-ids"
     WRONG_NOTIFICATION = "wrong notification"
+    UNSETTLED = "unsettled work"
     AUDIT_ROWS = "audit rows"
     BROKEN_CHAIN = "broken chain"
     UNSEALED = "unsealed chain"
     NOT_SET_ASIDE = "not set aside"
+    BLOCKED = "event blocked by junk"
+    FAULT_MISSED = "fault that never struck"
 
 
 class Problem(NamedTuple):

@@ -19,6 +19,7 @@ FLUSH = "flush Redis"
 OUTAGE = "take the receiver down"
 JUNK = "send junk"
 KILL = "kill "
+KILL_JOB = "kill the attestation job"
 OUTAGE_SECONDS = 2
 RETURN_SECONDS = 60
 
@@ -47,6 +48,8 @@ class Faults:
         self.done[fault] += 1
 
     def _try(self, fault: str) -> bool:
+        if fault == KILL_JOB:
+            return _kill_job()
         if fault.startswith(KILL):
             return self._kill(fault.removeprefix(KILL))
         if fault == FLUSH:
@@ -67,3 +70,13 @@ class Faults:
                 os.killpg(pid, signal.SIGKILL)
                 return True
         return False
+
+
+def _kill_job() -> bool:
+    """The job is no part of the stack: the soak runs it, as a child of its own."""
+    for child in psutil.Process().children():
+        with suppress(psutil.NoSuchProcess):
+            if "attest" in child.cmdline():
+                child.kill()
+                return True
+    return False

@@ -22,6 +22,8 @@ ENTRIES = {
     "deep": {"payload": b'{"event_id": "MARK", "x": %b}' % (b"[" * 150 + b"]" * 150)},
     "long-number": {"payload": b'{"event_id": "MARK", "x": %b}' % (b"9" * 5000)},
 }
+# A good event that is only on the bus, so that no sweep makes up for it if junk takes it along.
+NEIGHBOUR = {"kind": "node.created", **dict.fromkeys(["event_id", "node_id", "type", "name"], "neighbour")}
 MESSAGES = {
     "not-json": b"MARK {\xff\x00",
     "not-an-object": b'["MARK"]',
@@ -43,6 +45,7 @@ class Junk:
             _label(name, topic): (topic, data) for topic in SUBSCRIBERS for name, data in MESSAGES.items()
         }
         self._tenants = tenants
+        self._awaiting_neighbour = set(tenants)
         self.count = len(self._entries) + len(self._messages)
         self._unseen = {*self._entries, *self._messages}
 
@@ -59,7 +62,15 @@ class Junk:
         """Looks for each piece where the docs say that its reason can be read."""
         explained = "\n".join(record["excerpt"] for record in self._records() if record["reason"])
         self._unseen = {label for label in self._unseen if label not in explained}
-        return [Problem(Kind.NOT_SET_ASIDE, label) for label in sorted(self._unseen)]
+        self._awaiting_neighbour = {
+            tenant
+            for tenant in self._awaiting_neighbour
+            if not list(tenant.items("/v1/events", subject_id=NEIGHBOUR["node_id"]))
+        }
+        return [
+            *(Problem(Kind.NOT_SET_ASIDE, label) for label in sorted(self._unseen)),
+            *(Problem(Kind.BLOCKED, f"workspace {tenant.number}") for tenant in self._awaiting_neighbour),
+        ]
 
     def _records(self) -> Iterator[dict[str, str]]:
         for tenant in self._tenants:
@@ -69,11 +80,16 @@ class Junk:
             yield from (json.loads(line) for line in lines if "Set a message aside" in line)
 
     def _add_entries(self) -> None:
-        with redis.Redis.from_url(self._stack.redis_url) as client:
+        """In one transaction, so that the drain puts a workspace's junk and the neighbour in one message."""
+        with redis.Redis.from_url(self._stack.redis_url) as client, client.pipeline() as together:
             for label, (tenant, fields) in self._entries.items():
-                if label in self._unseen:
+                if label in self._unseen or tenant in self._awaiting_neighbour:
                     entry = {name: _marked(value, label) for name, value in fields.items()}
-                    client.xadd(f"oxagen:events:{tenant.id}", entry)
+                    together.xadd(f"oxagen:events:{tenant.id}", entry)
+            for tenant in self._awaiting_neighbour:
+                payload = json.dumps(NEIGHBOUR | {"workspace_id": tenant.id})
+                together.xadd(f"oxagen:events:{tenant.id}", {"payload": payload})
+            together.execute()
 
     def _publish_messages(self) -> None:
         settings = self._stack.settings

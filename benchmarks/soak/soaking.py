@@ -34,6 +34,11 @@ ENVIRONMENT = {
     "OXAGEN_NOTIFY_FIRST_RETRY_SECONDS": 0.5,
     "OXAGEN_NOTIFY_TIMEOUT_SECONDS": 5,
 }
+# What the stand-in logs for each.
+PUBSUB_FAULTS = {
+    "drop a Pub/Sub message": "Dropped a message",
+    "repeat a Pub/Sub message": "Repeated a message",
+}
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class _Soak:
         self._say("Waiting for the work to finish")
         self._settle()
         self._set_junk_aside()
-        self._say("Sealing, while the bucket and Postgres are killed")
+        self._say("Sealing, while the bucket, Postgres and the job are killed")
         self._seal_last_day()
         self._say("Counting")
         self._count()
@@ -139,7 +144,7 @@ class _Soak:
     def _seal_last_day(self) -> None:
         # Each run of that day is an upload, and most runs are of that day.
         step = self._inbox.matches // 16 + 1
-        kills = {step: "kill bucket", 2 * step: "kill postgres"}
+        kills = {step: "kill bucket", 2 * step: "kill postgres", 4 * step: faults.KILL_JOB}
         self._bucket.ambush({at: partial(self._faults.inflict, fault) for at, fault in kills.items()})
         self._seal(days_on=1)
 
@@ -153,8 +158,11 @@ class _Soak:
     def _settle(self) -> None:
         expected = len(counting.matches(self._sender.acknowledged))
         for _ in self._while_moving(lambda: self._inbox.matches):
-            if self._inbox.matches >= expected and all(tenant.is_idle() for tenant in self._tenants):
+            if self._inbox.matches >= expected and not any(self._unsettled()):
                 return
+
+    def _unsettled(self) -> Iterator[Problem]:
+        return (Problem(Kind.UNSETTLED, what) for tenant in self._tenants for what in tenant.unsettled())
 
     def _set_junk_aside(self) -> None:
         for _ in self._while_moving(lambda: len(self._junk.unseen())):
@@ -182,7 +190,9 @@ class _Soak:
             *counting.count_runs(self._plan, acknowledged, runs),
             *counting.count_notifications(runs, arrivals),
             *counting.count_audit_rows(acknowledged, runs, rows),
+            *self._unsettled(),
             *self._junk.unseen(),
+            *self._missed_faults(),
         ]
         self._result.figures = {
             "requests acknowledged": len(acknowledged),
@@ -198,6 +208,15 @@ class _Soak:
             "attestation jobs for two days": sum(self._jobs),
         }
         self._count_chains(runs)
+
+    def _missed_faults(self) -> list[Problem]:
+        """Those that are left to chance or to a setting. A soak without them has shown less than it says."""
+        struck, log = self._result.faults, self._stack.log("pubsub")
+        for fault, line in PUBSUB_FAULTS.items():
+            struck[fault] = log.count(line)
+        return [
+            Problem(Kind.FAULT_MISSED, each) for each in (*PUBSUB_FAULTS, faults.KILL_JOB) if not struck[each]
+        ]
 
     def _count_chains(self, runs: list[Run]) -> None:
         try:

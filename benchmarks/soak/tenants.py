@@ -32,9 +32,16 @@ class Tenant:
             notifier = {"agent_kind": "notifier", "channel": "inbox", **trigger.settings}
             self._create("/v1/triggers", name=name, event_def_id=definition["id"], **notifier)
 
-    def is_idle(self) -> bool:
-        lists = [("/v1/runs", "queued"), ("/v1/runs", "running"), ("/v1/notifications", "pending")]
-        return not any(self._get(path, status=status, limit=1)["items"] for path, status in lists)
+    def unsettled(self) -> Iterator[str]:
+        """The sorts of work that have not come to a good end, whatever the receiver has seen."""
+        for name, statuses in {"runs": ("queued", "running"), "notifications": ("pending", "dead")}.items():
+            for status in statuses:
+                if self._get(f"/v1/{name}", status=status, limit=1)["items"]:
+                    yield f"workspace {self.number} has {status} {name}"
+        # Last, since asking wakes the executor, which could make up for a lost wake-up.
+        checks = {check["part"]: check["detail"] for check in self._get("/v1/status")["checks"]}
+        if checks.get("resolver") != "No events wait.":
+            yield f"workspace {self.number} says of its events: {checks.get('resolver')}"
 
     def runs(self) -> list[Run]:
         """Follows each run's events back to the ids that the sender gave their deliveries."""

@@ -36,6 +36,7 @@ def test_the_soak_fails_without_the_sweeper(directory):
         Kind.OPEN_RUN,
         Kind.MISSING_NOTIFICATION,
     }
+    assert Kind.UNSETTLED in {problem.kind for problem in result.problems}
 
 
 def test_the_count_names_a_sealed_row_that_was_altered(start_stack):

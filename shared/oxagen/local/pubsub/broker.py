@@ -1,6 +1,7 @@
 """Topics and their subscriptions, held in memory."""
 
 import itertools
+import logging
 import random
 import time
 from collections.abc import Callable
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from oxagen.local.pubsub.push import Message, Pusher, Subscription
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,5 +63,9 @@ class Broker:
 
     def _copies(self) -> int:
         if self._random.random() < self._faults.drop:
+            log.info("Dropped a message on purpose")
             return 0
-        return 2 if self._random.random() < self._faults.repeat else 1
+        if self._random.random() < self._faults.repeat:
+            log.info("Repeated a message on purpose")
+            return 2
+        return 1
