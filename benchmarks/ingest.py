@@ -14,7 +14,7 @@ from oxagen.local.supervisor import Part, python_module
 
 CONNECTIONS = 16
 WEBHOOKS = 320
-SLICES = 4
+SLICES = 10
 # What one webhook leaves in each place.
 STORED = {
     "webhooks.delivery WHERE outcome = 'applied'": 1,
