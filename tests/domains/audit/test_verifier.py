@@ -15,7 +15,7 @@ from oxagen.domains.agent_platform.hash_chain import verify_chain
 from oxagen.domains.audit.rows import stream_rows
 from oxagen.infra.database import connect, connect_to
 from oxagen.infra.errors import NotFound, Unavailable
-from oxagen.local.postgres import _programs
+from oxagen.local.postgres import _embedded
 from tests.support.chains import ACTOR, Tenant
 
 ENTRY = audit.Entry(entity_kind="note", entity_id="1", action="note.edited")
@@ -168,13 +168,13 @@ def test_a_dump_restored_on_each_postgres_verifies_and_renders_the_golden_line(
             append_json(session, text)
     superuser.script(GOLDEN_ROW)
     dump = subprocess.run(
-        [_programs(18) / "pg_dump", fresh_database.superuser_url], capture_output=True, check=True
+        [_embedded(18) / "pg_dump", fresh_database.superuser_url], capture_output=True, check=True
     )
     server = launch.postgres(version)
     with connect_to(server.superuser_url) as owner:
         owner.script("CREATE DATABASE restored")
     url = server.superuser_url.rpartition("/")[0] + "/restored"
-    subprocess.run([_programs(18) / "psql", "-q", url], input=dump.stdout, capture_output=True, check=True)
+    subprocess.run([_embedded(18) / "psql", "-q", url], input=dump.stdout, capture_output=True, check=True)
 
     with connect_to(url) as restored:
         assert restored.value("SHOW server_version").startswith(f"{version}.")
