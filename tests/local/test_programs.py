@@ -52,7 +52,8 @@ def test_data_of_another_version_is_refused(installed, tmp_path):
     ("version", "problem"),
     [
         (None, "There is no program"),
-        ("GNU bash 5.2", "is not the server"),
+        ("psql (PostgreSQL) 16.4", "is not the server"),
+        ("Redis server v=7.0.15", "is not the server"),
         ("postgres (PostgreSQL) 15.18 (Debian 15.18-0+deb12u1)", "is version 15, and 16 or later"),
         ("postgres (PostgreSQL) 17beta1", "There is no initdb"),
     ],
