@@ -144,7 +144,9 @@ class _Soak:
     def _seal_last_day(self) -> None:
         # Each run of that day is an upload, and most runs are of that day.
         step = self._inbox.matches // 16 + 1
-        kills = {step: "kill bucket", 2 * step: "kill postgres", 4 * step: faults.KILL_JOB}
+        # In a short soak the first day can close late, and leave this one little but its manifest.
+        job_dies_at = 4 * step if self._options.webhooks >= WEBHOOKS_PER_ROUND else 1
+        kills = {step: "kill bucket", 2 * step: "kill postgres", job_dies_at: faults.KILL_JOB}
         self._bucket.ambush({at: partial(self._faults.inflict, fault) for at, fault in kills.items()})
         self._seal(days_on=1)
 
