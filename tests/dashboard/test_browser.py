@@ -12,6 +12,7 @@ from tests.support.functions import function_url
 
 def sign_in(page, url, key):
     page.goto(url)
+    expect(page.get_by_label("API key")).to_be_focused()  # Autofocus can come after the load.
     page.keyboard.type(key)
     with page.expect_navigation():
         page.keyboard.press("Enter")
