@@ -148,7 +148,7 @@ class Session:
             log.exception("A step after a commit failed")
 
     def _roll_back(self) -> None:
-        if self._connection.usable:
+        if self.is_usable:
             try:
                 self.script("ROLLBACK")
             except Unavailable:
@@ -177,7 +177,7 @@ class Session:
 
     def _guard(self, call: Callable[[], T]) -> T:
         """Translates the driver's errors, and retires a connection that was left mid-conversation."""
-        if not self._connection.usable:
+        if not self.is_usable:
             raise Unavailable(_LOST)
         try:
             return call()

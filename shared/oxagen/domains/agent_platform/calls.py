@@ -75,12 +75,11 @@ def perform(journal: Journal, call: Call) -> None:
         if asked := journal.about(call.id, Action.APPROVAL_REQUESTED):
             # As the person saw them, with the defaults of that moment.
             call = call._replace(arguments=asked.content["arguments"])
-        if (error := _attempt(journal, tool, call, ask=ruling.verdict == Verdict.ASK)) is not None:
-            _record(journal, call, Action.TOOL_FAILED, error)
+        _attempt(journal, tool, call, ask=ruling.verdict == Verdict.ASK)
 
 
-def _attempt(journal: Journal, tool: Tool, call: Call, *, ask: bool) -> str | None:
-    """Returns why the call failed, unless it has its step. Nothing that a failed call wrote is kept."""
+def _attempt(journal: Journal, tool: Tool, call: Call, *, ask: bool) -> None:
+    """A call that fails leaves a step with the reason, and nothing that it wrote."""
     try:
         if not isinstance(call.arguments, dict):
             raise Invalid("The arguments must be a JSON object.")
@@ -105,8 +104,7 @@ def _attempt(journal: Journal, tool: Tool, call: Call, *, ask: bool) -> str | No
                 # With the run still locked: a slow tool has outlasted its lease, and would be called again.
                 append_steps(session, result_step(journal.run, call, Action.TOOL_FAILED, _why(tool, error)))
     except Exception as error:
-        return _why(tool, error)
-    return None
+        _record(journal, call, Action.TOOL_FAILED, _why(tool, error))
 
 
 def _why(tool: Tool, error: Exception) -> str:
