@@ -56,16 +56,16 @@ def test_a_part_signs_in_with_its_token_and_the_owner_with_its_password(cloud_sq
 
 
 def test_a_connection_is_reused_until_the_server_ends_it(cloud_sql):
-    def backend():
-        with connect() as session:
-            return session.value("SELECT pg_backend_pid()")
-
     with connect() as other:
-        first = backend()
-        assert backend() == first
+        with connect() as session:
+            first = session.value("SELECT pg_backend_pid()")
+        with connect() as session:
+            assert session.value("SELECT pg_backend_pid()") == first
         other.value("SELECT pg_terminate_backend(:pid)", pid=first)
-        wait_for(lambda: not other.value("SELECT true FROM pg_stat_activity WHERE pid = :pid", pid=first))
-        assert backend() != first
+        # The backend can be gone while its goodbye is still on the way through the TLS port.
+        wait_for(session._connection.was_hung_up)
+        with connect() as session:
+            assert session.value("SELECT pg_backend_pid()") != first
 
 
 def test_a_refusal_by_the_admin_api_is_an_outage_that_passes(cloud_sql):
