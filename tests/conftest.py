@@ -4,6 +4,9 @@ from hypothesis import HealthCheck, settings
 
 # Read when gRPC loads. Tests start servers after using it, and its fork handlers can crash the child.
 os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")
+# To label traces, the storage client asks about a bucket in a thread. Where a test's bucket is down, that
+# thread would outlive the test, and go on calling a port that a later test may be given.
+os.environ.setdefault("DISABLE_GCS_PYTHON_CLIENT_OTEL_BUCKET_METADATA", "1")
 
 pytest_plugins = [
     "tests.support.servers",
