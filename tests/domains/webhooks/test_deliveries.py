@@ -1,3 +1,5 @@
+from uuid import UUID
+
 import pytest
 
 from oxagen.domains import webhooks
@@ -90,6 +92,20 @@ def test_a_delivery_that_the_database_refused_is_applied_by_a_replay_once(
         "api_key",
         True,
     )
+
+
+def test_a_replay_that_is_refused_again_does_not_spoil_its_callers_transaction(
+    fresh_database, sender, session, actor, superuser
+):
+    superuser.script("ALTER TABLE ontology.node ADD CONSTRAINT broken CHECK (type <> 'issue')")
+    delivery_id = UUID(sender.send(issue("Refused", 1), "issues").json()["id"])
+
+    with session.transaction():
+        replayed = webhooks.replay_delivery(session, actor, delivery_id)
+
+    assert (replayed.outcome, sender.nodes()) == ("failed", [])
+    replay = audit_rows(session)[-1]["event_metadata"]
+    assert (replay["replay"], replay["error"]) == (True, "The database refused the changes (SQLSTATE 23514).")
 
 
 def test_trimming_remembers_30_days_and_keeps_what_failed(fresh_database, sender, superuser):

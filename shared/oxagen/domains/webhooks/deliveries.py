@@ -1,5 +1,6 @@
 """The record of every verified delivery: looking one up, replaying a failed one, and trimming old ones."""
 
+from contextlib import nullcontext
 from datetime import datetime
 from typing import Literal
 from uuid import UUID
@@ -102,15 +103,11 @@ def replay_delivery(session: Session, actor: audit.Actor, delivery_id: UUID) -> 
         delivery.received_at.timestamp(),
     )
 
-    # Inside a caller's transaction, changes that the database refuses would spoil the second try too.
-    if session.in_transaction:
-        session.script("SAVEPOINT replay")
-
     def store(graph: str, error: str | None) -> object:
-        if error and session.in_transaction:
-            session.script("ROLLBACK TO replay")
         given = {"id": delivery_id, "error": error, "actor": actor.columns()}
-        return session.value(SQL.replay, delivery=jsontext.dumps(given), graph=graph)
+        # Inside a caller's transaction, changes that the database refuses would spoil the second try too.
+        with session.savepoint() if session.in_transaction else nullcontext():
+            return session.value(SQL.replay, delivery=jsontext.dumps(given), graph=graph)
 
     if applying.apply(session, delivery_id, body, changes, store) is None:
         raise refusal
